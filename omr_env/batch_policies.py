@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omr_env.arrays import Bools, Doubles, Floats, Ints, Keys
+from omr_env.compiled import Call
 from omr_env.contexts import valid_draw
 from omr_env.observations import Observation, Setting
 from omr_env.records import Offer
@@ -41,12 +42,14 @@ _SHORTCUTS = {
     "plays_ahead": (False, ("commit", "learn")),
     "open_loop": (False, ("bid", "learn")),
     "draws_ahead": (False, ("draw", "observe")),
+    "binds": (False, ("allocate", "reset", "commit", "learn", "play_ahead", "draw", "observe")),
 }
 
 
 class BatchPolicy:
     setting: Setting
     keys: Keys  # each slot's own random stream
+    binds: bool = False  # True if a seller defines `playing`, or a market `drawing`
 
     def __init_subclass__(cls) -> None:
         # An inherited shortcut would skip what a subclass overrides, so it lapses unless restated.
@@ -102,6 +105,10 @@ class BatchSeller(BatchPlayer, ABC):
         """`commit` and `learn` for each row in order, a slot's successive rounds among them."""
         raise NotImplementedError
 
+    def playing(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
+        """`play_ahead` into `offer`, as a call that can be repeated on these same arrays."""
+        raise NotImplementedError
+
     def updates(self) -> Ints | None:
         """How many bids each slot has learnt from in this game, if the seller counts them."""
         return None
@@ -134,6 +141,10 @@ class BatchMarket(BatchPolicy, ABC):
 
     def observe(self, slots: Ints, prices: Floats) -> None:
         """See the posted prices. Define this only in a market that reacts to them."""
+
+    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+        """`draw` into the last two, as a call that can be repeated on these same arrays."""
+        raise NotImplementedError
 
     def checked_draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
         if self.draws_ahead:

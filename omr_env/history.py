@@ -1,9 +1,12 @@
 """Who knows what: the one place where a game's facts become an agent's observation."""
 
+from functools import partial
+
 import numpy as np
 
 from omr_env.arrays import Floats, Ints
-from omr_env.compiled import inline, loop
+from omr_env.compiled import Call, inline, loop, unsigned
+from omr_env.lanes import move
 from omr_env.observations import HEAD, OWN_HEAD, PUBLIC_HEAD, Setting
 from omr_env.records import Deal, Offer
 from omr_env.rules import sells
@@ -31,12 +34,14 @@ class History:
         self._own[slots] = 0
 
     def record(self, deal: Deal, offer: Offer, bids: Floats) -> None:
+        self.recording(deal, offer, bids)()
+
+    def recording(self, deal: Deal, offer: Offer, bids: Floats) -> Call:
         setting = self._setting
-        if setting.window:
-            _record(
-                self._public, self._own, *deal, *offer, bids,
-                setting.rounds, setting.reveal_weights, setting.public_values, self._for_seller,
-            )  # fmt: skip
+        return partial(
+            _record, self._public, self._own, *deal, *offer, bids,
+            setting.rounds, setting.reveal_weights, setting.public_values, self._for_seller,
+        )  # fmt: skip
 
     def observe(self, deal: Deal, seat: int) -> Floats:
         """A new array of what `seat` sees in each game of `deal`."""
@@ -44,37 +49,18 @@ class History:
 
     def observe_each(self, deal: Deal, seats: Ints) -> Floats:
         """The same for one seat a row. A single seat, or a single row, serves for all."""
-        setting = self._setting
         count = len(seats) if len(deal.slots) == 1 else len(deal.slots)
-        observations = np.empty((count, setting.observation_size), np.float32)
-        _observe(
-            self._public, self._own, *deal, seats,
-            setting.rounds, setting.public_width, setting.public_values, observations,
-        )  # fmt: skip
+        observations = np.empty((count, self._setting.observation_size), np.float32)
+        self.observing(deal, seats)(observations)
         return observations
 
-
-@inline
-def _copy(source: Floats, target: Floats, start: int) -> None:
-    # Unsigned indices spare numba's test for negative ones, which blocks vectorisation.
-    for i in range(len(source)):
-        target[np.uint64(start + i)] = source[i]
-
-
-@inline
-def _make_room(rows: Floats, width: int) -> None:
-    for i in range(len(rows) - 1, width - 1, -1):
-        rows[np.uint64(i)] = rows[np.uint64(i - width)]
-
-
-@inline
-def _record_own(
-    rows: Floats, progress: float, value: float, bid: np.float32, price: np.float32, context: Floats
-) -> None:
-    _make_room(rows, OWN_HEAD + len(context))
-    rows[0], rows[1], rows[2], rows[3] = progress, value, bid, price
-    rows[4] = sells(price, bid)
-    _copy(context, rows, OWN_HEAD)
+    def observing(self, deal: Deal, seats: Ints) -> Call:
+        """The call behind `observe_each`. It still needs the array to fill."""
+        setting = self._setting
+        return partial(
+            _observe, self._public, self._own, *deal, seats,
+            setting.rounds, setting.public_width, setting.public_values,
+        )  # fmt: skip
 
 
 @loop
@@ -84,21 +70,56 @@ def _record(
     weights: Floats, prices: Floats, bids: Floats,
     horizon: int, reveal_weights: bool, public_values: bool, for_seller: bool,
 ) -> None:  # fmt: skip
+    if not public.size:  # a window of 0
+        return
     dim = contexts.shape[1]
     width = PUBLIC_HEAD + dim * (1 + reveal_weights) + public_values
+    facts = public, own, slots, rounds, buyers, contexts, values, prices, bids, horizon, width
+    # A copy of the loop that knows its contexts to be single numbers takes a third less time.
+    if dim == 1:
+        _record_rows(1, *facts)
+    else:
+        _record_rows(dim, *facts)
+    if not (reveal_weights or public_values or for_seller):
+        return
     for row in range(len(slots)):
-        slot, context, progress = slots[row], contexts[row], rounds[row] / horizon
-        shared = public[slot]
-        _make_room(shared, width)
-        shared[0], shared[1] = progress, prices[row]
-        _copy(context, shared, PUBLIC_HEAD)
+        shared = public[slots[row]]
         if reveal_weights:
-            _copy(weights[row], shared, PUBLIC_HEAD + dim)
+            move(weights[row], dim, shared, PUBLIC_HEAD + dim)
         if public_values:
             shared[width - 1] = values[row]
-        _record_own(own[slot, buyers[row]], progress, values[row], bids[row], prices[row], context)
         if for_seller:
-            _record_own(own[slot, SELLER], progress, 0.0, bids[row], prices[row], context)
+            sellers = own[slots[row], SELLER]
+            _record_own(sellers, shared[0], 0.0, bids[row], prices[row], contexts[row], dim)
+
+
+@inline
+def _record_rows(
+    dim: int, public: Floats, own: Floats,
+    slots: Ints, rounds: Ints, buyers: Ints, contexts: Floats, values: Floats,
+    prices: Floats, bids: Floats, horizon: int, width: int,
+) -> None:  # fmt: skip
+    known, progress = 0, np.float32(0)
+    for row in range(len(slots)):
+        if rounds[row] != known:  # games in step share the division
+            known, progress = rounds[row], np.float32(rounds[row] / horizon)
+        slot, buyer, price = unsigned(slots[row]), unsigned(buyers[row]), prices[row]
+        shared = public[slot]
+        move(shared, len(shared) - width, shared, width)
+        shared[0], shared[1] = progress, price
+        move(contexts[row], dim, shared, PUBLIC_HEAD)
+        _record_own(own[slot, buyer], progress, values[row], bids[row], price, contexts[row], dim)
+
+
+@inline
+def _record_own(
+    rows: Floats, progress: np.float32, value: float, bid: np.float32, price: np.float32,
+    context: Floats, dim: int,
+) -> None:  # fmt: skip
+    move(rows, len(rows) - OWN_HEAD - dim, rows, OWN_HEAD + dim)
+    rows[0], rows[1], rows[2], rows[3] = progress, value, bid, price
+    rows[4] = sells(price, bid)
+    move(context, dim, rows, OWN_HEAD)
 
 
 @loop
@@ -107,19 +128,35 @@ def _observe(
     slots: Ints, rounds: Ints, buyers: Ints, contexts: Floats, values: Floats, seats: Ints,
     horizon: int, public_width: int, public_values: bool, observations: Floats,
 ) -> None:  # fmt: skip
-    public_start = HEAD + contexts.shape[1]
-    own_start = public_start + public.shape[1]
+    dim = contexts.shape[1]
+    facts = public, own, slots, rounds, buyers, contexts, values, seats, horizon, public_values
+    if dim == 1:
+        _observe_rows(1, observations, *facts)
+    else:
+        _observe_rows(dim, observations, *facts)
+    if public_values:  # to buyers only
+        for index in range(len(observations)):
+            if seats[min(index, len(seats) - 1)] == SELLER:
+                for end in range(public_width, public.shape[1] + 1, public_width):
+                    observations[index, HEAD + dim + end - 1] = 0.0
+
+
+@inline
+def _observe_rows(
+    dim: int, observations: Floats, public: Floats, own: Floats,
+    slots: Ints, rounds: Ints, buyers: Ints, contexts: Floats, values: Floats, seats: Ints,
+    horizon: int, public_values: bool,
+) -> None:  # fmt: skip
+    known, progress = 0, np.float32(0)
     for index in range(len(observations)):
-        row, seat = min(index, len(slots) - 1), seats[min(index, len(seats) - 1)]
-        seen = observations[index]
-        is_seller = seat == SELLER
-        turn = rounds[row] <= horizon and (is_seller or buyers[row] == seat)
-        seen[0] = min(rounds[row], horizon) / horizon
-        seen[1] = turn
-        seen[2] = values[row] if not is_seller and (turn or public_values) else 0.0
-        _copy(contexts[row], seen, HEAD)
-        _copy(public[slots[row]], seen, public_start)
-        _copy(own[slots[row], seat], seen, own_start)
-        if is_seller and public_values:
-            for column in range(public_start + public_width - 1, own_start, public_width):
-                seen[column] = 0.0
+        row, seat = unsigned(index * (len(slots) > 1)), seats[unsigned(index * (len(seats) > 1))]
+        if rounds[row] != known:
+            known, progress = rounds[row], np.float32(min(rounds[row], horizon) / horizon)
+        seen, slot, is_seller = observations[index], unsigned(slots[row]), seat == SELLER
+        turn = known <= horizon and (is_seller or buyers[row] == seat)
+        seen[0] = progress
+        seen[1] = np.float32(1) if turn else np.float32(0)
+        seen[2] = values[row] if not is_seller and (turn or public_values) else np.float32(0)
+        move(contexts[row], dim, seen, HEAD)
+        move(public[slot], public.shape[1], seen, HEAD + dim)
+        move(own[slot, seat], own.shape[2], seen, HEAD + dim + public.shape[1])

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from omr_env.arrays import Doubles, Floats, Ints
-from omr_env.compiled import inline, loop
+from omr_env.compiled import Call, inline, loop, unsigned
 from omr_env.records import Deal, Offer, Played
 from omr_env.rules import revenue, sells, utility
 
@@ -54,12 +55,17 @@ class Accounts:
             current[slots] = 0
 
     def settle(self, deal: Deal, offer: Offer, bids: Floats) -> Played:
-        revenues, surpluses = np.empty(len(bids)), np.empty(len(bids))
-        _settle(
-            deal.slots, deal.round, deal.buyer, deal.value, offer.price, bids, revenues, surpluses,
-            self._log_discounts, self._discount_from, *self.current.columns(),
+        played = Played(deal, offer, bids, np.empty(len(bids)), np.empty(len(bids)))
+        self.settling(played)()
+        return played
+
+    def settling(self, played: Played) -> Call:
+        """The call that fills in the revenue and surplus of `played`, and books them."""
+        deal, offer, bids, revenues, surpluses = played
+        return partial(
+            _settle, deal.slots, deal.round, deal.buyer, deal.value, offer.price, bids,
+            revenues, surpluses, self._log_discounts, self._discount_from, *self.current.columns(),
         )  # fmt: skip
-        return Played(deal, offer, bids, revenues, surpluses)
 
     def discounting(self, buyer: int, rounds: Ints) -> Doubles:
         """The buyer's discount to the power of each of `rounds`."""
@@ -106,7 +112,7 @@ def _settle(
         surpluses[row] = utility(values[row], prices[row], bids[row])
     weighed, weight = (0, 0), 0.0
     for row in range(len(slots)):
-        slot, buyer = np.uint64(slots[row]), np.uint64(buyers[row])
+        slot, buyer = unsigned(slots[row]), unsigned(buyers[row])
         # Games in step share their weight, and exp is the dearest thing here.
         if (rounds[row], buyers[row]) != weighed:
             weighed, elapsed = (rounds[row], buyers[row]), rounds[row] - discount_from

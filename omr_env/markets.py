@@ -1,6 +1,7 @@
 """Markets: where each round's context and value come from. The paper calls one E."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,18 +9,19 @@ from numpy.typing import ArrayLike
 from omr_env.adapters import batch_market
 from omr_env.arrays import Doubles, Floats, Ints, Keys
 from omr_env.batch_policies import BatchMarket
-from omr_env.compiled import inline, loop
+from omr_env.compiled import Call, inline, loop, unsigned
 from omr_env.contexts import unit_contexts, valid_values
 from omr_env.errors import InputError, check_count, check_flag, check_number
 from omr_env.limits import MAX_DIM, MAX_ROUNDS
 from omr_env.moves import as_numbers
 from omr_env.observations import Setting
 from omr_env.policies import Market
-from omr_env.streams import derive, exponential, fill_gaussians, uniform
+from omr_env.streams import derive, disc_to_gaussians, exponential, fill_disc, uniform
 
 __all__ = ["Drifting", "Linear", "Reactive", "Sequence", "Switching", "Uniform"]
 
 _HIDDEN_NORM = 0.8
+_STAGED_ROWS = 32
 _ROUNDS, _ANCHORS = 0, 1  # labels of a linear market's streams
 
 
@@ -51,23 +53,28 @@ class Sequence(BatchMarket):
         return self.contexts.take(rows, 0), self.values[rows]
 
 
-class Uniform(BatchMarket):
-    """The context is always [1], and values are independent and uniform."""
-
+class _CompiledMarket(BatchMarket):
     draws_ahead = True
+    binds = True
+
+    def draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
+        contexts = np.empty((len(slots), self.dim), np.float32)
+        values = np.empty(len(slots), np.float32)
+        self.drawing(slots, rounds, contexts, values)()
+        return contexts, values
+
+
+class Uniform(_CompiledMarket):
+    """The context is always [1], and values are independent and uniform."""
 
     def __init__(self, *, low: float = 0.0, high: float = 1.0) -> None:
         self.low = check_number("low", low, 0, 1)
         self.high = check_number("high", high, self.low, 1)
 
-    def draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
-        contexts, values = _blank(len(slots), 1)
-        _draw_uniform(self.keys, slots, rounds, self.low, self.high, contexts, values)
-        return contexts, values
-
-
-def _blank(rows: int, dim: int) -> tuple[Floats, Floats]:
-    return np.empty((rows, dim), np.float32), np.empty(rows, np.float32)
+    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+        return partial(
+            _draw_uniform, self.keys, slots, rounds, self.low, self.high, contexts, values
+        )
 
 
 @loop
@@ -76,17 +83,17 @@ def _draw_uniform(
 ) -> None:
     for row in range(len(slots)):
         contexts[row, 0] = 1.0
-        values[row] = low + (high - low) * uniform(keys[np.uint64(slots[row])], rounds[row])
+        values[row] = low + (high - low) * uniform(keys[unsigned(slots[row])], rounds[row])
 
 
-class Linear(BatchMarket):
+class Linear(_CompiledMarket):
     """The value is <w, x> plus Gaussian noise, clipped to [0, 1].
 
     Contexts are normalised absolute Gaussians. The hidden w is exponential draws scaled to
     norm 0.8, drawn anew in each episode.
     """
 
-    draws_ahead = True
+    binds = True
     _period = MAX_ROUNDS
     _glides = False
     _norms = (_HIDDEN_NORM, _HIDDEN_NORM)
@@ -105,14 +112,12 @@ class Linear(BatchMarket):
     def reset(self, slots: Ints) -> None:
         self._periods[slots] = -1
 
-    def draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
-        contexts, values = _blank(len(slots), self.dim)
-        _draw_linear(
-            self.keys, slots, rounds, self._anchors, self._periods,
+    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+        return partial(
+            _draw_linear, self.keys, slots, rounds, self._anchors, self._periods,
             self.noise, self._period, self._glides, *self._norms,
-            np.empty(self.dim + 1), contexts, values,
+            np.empty((_STAGED_ROWS, self.dim // 2 * 2 + 2)), contexts, values,
         )  # fmt: skip
-        return contexts, values
 
 
 class Switching(Linear):
@@ -150,26 +155,42 @@ def _draw_linear(
     noise: float, period: int, glides: bool, low: float, high: float,
     normals: Doubles, contexts: Floats, values: Floats,
 ) -> None:  # fmt: skip
-    dim = contexts.shape[1]  # `normals` is scratch for that many, and one for the noise
-    for row in range(len(slots)):
-        slot = slots[row]
-        index, offset = divmod(rounds[row] - 1, period)
-        if periods[slot] != index:
-            periods[slot] = index
-            for ahead in range(2):
-                anchor_key = derive(derive(keys[slot], _ANCHORS), index + ahead)
-                _draw_anchor(anchor_key, low, high, anchors[slot, ahead])
-        fill_gaussians(derive(derive(keys[slot], _ROUNDS), rounds[row]), normals)
-        squared = 0.0
-        for i in range(dim):
-            squared += normals[i] ** 2
-        along = offset / period if glides else 0.0
-        value = noise * float(normals[dim])
-        for i in range(dim):
-            contexts[row, i] = abs(normals[i]) / math.sqrt(squared)
-            hidden = (1 - along) * anchors[slot, 0, i] + along * anchors[slot, 1, i]
-            value += contexts[row, i] * hidden
-        values[row] = min(max(value, 0.0), 1.0)
+    # `normals` is scratch: a row has one for each dimension and one for the noise, in whole pairs.
+    # Each stage takes several rows, so that the processor can work on them side by side.
+    for first in range(0, len(slots), len(normals)):
+        rows = range(first, min(first + len(normals), len(slots)))
+        for row in rows:
+            key = derive(derive(keys[slots[row]], _ROUNDS), rounds[row])
+            fill_disc(key, normals[row - first])
+        for row in rows:
+            disc_to_gaussians(normals[row - first])
+        for row in rows:
+            slot = slots[row]
+            index, offset = divmod(rounds[row] - 1, period)
+            if periods[slot] != index:
+                periods[slot] = index
+                for ahead in range(2):
+                    anchor_key = derive(derive(keys[slot], _ANCHORS), index + ahead)
+                    _draw_anchor(anchor_key, low, high, anchors[slot, ahead])
+            along = offset / period if glides else 0.0
+            values[row] = _context_value(
+                normals[row - first], noise, anchors[slot], along, contexts[row]
+            )
+
+
+@inline
+def _context_value(
+    normals: Doubles, noise: float, anchors: Doubles, along: float, context: Floats
+) -> float:
+    """Fill in the context, and return its value."""
+    squared = 0.0
+    for i in range(len(context)):
+        squared += normals[i] ** 2
+    value = noise * float(normals[len(context)])
+    for i in range(len(context)):
+        context[i] = abs(normals[i]) / math.sqrt(squared)
+        value += context[i] * ((1 - along) * anchors[0, i] + along * anchors[1, i])
+    return min(max(value, 0.0), 1.0)
 
 
 class Reactive(BatchMarket):

@@ -69,7 +69,8 @@ class Lineup:
 class Match:
     """`size` games, each in its own slot and at its own round.
 
-    `current` is replaced, never changed in place, so arrays handed out stay as they were.
+    `current` is replaced, never changed in place, so arrays handed out stay as they were. The
+    exception is a `Lockstep`, whose owner hands out only copies.
     """
 
     current: Deal
@@ -111,6 +112,16 @@ class Match:
         """False when no game can have ended, which is cheaper to know than which have."""
         return self._furthest > self.game.rounds
 
+    @property
+    def may_end(self) -> bool:
+        """False when every game has a round after the one that waits."""
+        return self._furthest >= self.game.rounds
+
+    def move_on(self, deal: Deal) -> None:
+        """Take note that a round of every game was played elsewhere, and that `deal` is next."""
+        self.current = deal
+        self._furthest += 1
+
     def pending(self, slots: Ints) -> Deal:
         """The round that waits in each of `slots`, which are in increasing order."""
         return self.current if len(slots) == len(self.slots) else self.current.take(slots)
@@ -122,11 +133,16 @@ class Match:
         """Play the pending rounds. Scripted players make the moves that are not given."""
         seller = self.seller if offer is None else None
         buyers = self.buyers if bids is None else None
-        if seller is not None:
+        # A built-in seller commits and learns in one call, which the bid must come before.
+        at_once = seller is not None and seller.policy.plays_ahead and not seller.policy.observes
+        if seller is not None and not at_once:
             offer = seller.commit(deal, self.history)
         if buyers is not None:
             bids = buyers.bid(deal, self.history)
-        assert offer is not None and bids is not None
+        assert bids is not None
+        if seller is not None and at_once:
+            offer, seller = seller.play_ahead(deal, bids), None
+        assert offer is not None
         played = self.accounts.settle(deal, offer, bids)
         if self.history is not None:
             self.history.record(deal, offer, bids)

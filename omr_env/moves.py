@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from omr_env.arrays import Doubles, Floats
-from omr_env.compiled import kernel
+from omr_env.compiled import kernel, loop, specialised
 from omr_env.errors import InputError
 from omr_env.records import Offer
 from omr_env.rules import as_price, posted_price, project
+
+_SINGLE = np.dtype(np.float32)
 
 
 def as_numbers(sent: Any, what: str) -> Doubles:
@@ -42,7 +44,11 @@ def not_finite(what: str) -> InputError:
 def legal_amounts(sent: Any, rows: int, what: str) -> Floats:
     """Bids or prices, clipped to [0, 1]."""
     amounts = np.empty(rows, np.float32)
-    if not _clip(as_column(sent, rows, what), amounts):
+    if type(sent) is np.ndarray and sent.dtype == _SINGLE and sent.shape in ((rows,), (rows, 1)):
+        finite = _clip_singles(sent.flatten(), amounts)
+    else:
+        finite = _clip(as_column(sent, rows, what), amounts)
+    if not finite:
         raise not_finite(what)
     return amounts
 
@@ -67,13 +73,16 @@ def offer_weights(sent: Any, contexts: Floats, what: str) -> Offer:
     return offer
 
 
-@kernel
-def _clip(numbers: Doubles, amounts: Floats) -> bool:
-    finite = True
+@loop
+def _clip(numbers: Doubles | Floats, amounts: Floats) -> bool:
+    finite = 0
     for row in range(len(numbers)):
-        finite &= math.isfinite(numbers[row])
+        finite += abs(numbers[row]) < math.inf
         amounts[row] = as_price(numbers[row])
-    return finite
+    return finite == len(numbers)
+
+
+_clip_singles = specialised(_clip, np.float32)
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from omr_env.adapters import batch_buyer, batch_seller
+from omr_env.adapters import batch_buyer
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.batch_policies import BatchBuyer, BatchOutcome, BatchPlayer, BatchSeller, BatchView
 from omr_env.errors import InputError
@@ -53,8 +53,8 @@ def form_teams(game: Game, buyers: Buyers) -> list[Team]:
 
 
 class ScriptedSeller:
-    def __init__(self, game: Game, size: int, seller: AnySeller) -> None:
-        self.policy = batch_seller(seller).spawn(game.setting, size)
+    def __init__(self, game: Game, size: int, seller: BatchSeller) -> None:
+        self.policy = seller.spawn(game.setting, size)
 
     def reset(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
         self.policy.begin(slots, stream_keys(seeds, episodes, Stream.SELLER))

@@ -19,6 +19,7 @@ from omr_env.errors import check_count
 from omr_env.game import Game, check_game
 from omr_env.history import SELLER
 from omr_env.limits import MAX_GAMES
+from omr_env.lockstep import Lockstep
 from omr_env.match import Lineup, Match
 from omr_env.records import Offer, Played
 from omr_env.scripted import AnySeller, Buyers, seated
@@ -42,6 +43,11 @@ class Seat(ABC):
     @abstractmethod
     def step(self, actions: Any, slots: Ints) -> Doubles:
         """Check an action for every slot, play those of `slots`, and return their rewards."""
+
+    def quick_step(self, actions: Any) -> tuple[Floats, Doubles, Info] | None:
+        """`step` for every slot with `observe` and `info`, if there is a quicker way to do that
+        in which no game ends. Otherwise nothing is played."""
+        return None
 
     def observe(self) -> Floats:
         return self.match.observe(self.match.current, self._seat)
@@ -119,6 +125,10 @@ class BuyerSeat(Seat):
         lineup = Lineup(game, seller, scripted, has_learner=True)
         super().__init__(lineup, size, self._buyer, first_episode)
         self._previous = np.ones(size, np.int64)  # the round of each slot's last step
+        self._lockstep = (
+            Lockstep(self.match, self._previous) if Lockstep.suits(self.match) else None
+        )
+        self._one_discount = self.match.accounts.discounting(self._buyer, self._previous)
 
     def reset(self, slots: Ints) -> None:
         super().reset(slots)
@@ -130,15 +140,26 @@ class BuyerSeat(Seat):
         bids = self.encoding.decode(actions, current.value, "the action")
         if len(slots) == len(bids) and self.game.buyers == 1:
             self._previous[:] = current.round
-            return self._reward(self._play(slots, bids=bids))
+            return self._reward(self._play(slots, bids=bids).surplus, slots)
         self._previous[slots] = current.round[slots]
         # A game in which the buyer never appears is over at reset, and takes one empty step.
         appears = current.buyer[slots] >= 0
         rewards = np.zeros(len(slots))
         if appears.any():
-            rewards[appears] = self._reward(self._play(slots[appears], bids=bids[slots[appears]]))
+            playing = slots[appears]
+            rewards[appears] = self._reward(
+                self._play(playing, bids=bids[playing]).surplus, playing
+            )
         self._play_others()
         return rewards
+
+    def quick_step(self, actions: Any) -> tuple[Floats, Doubles, Info] | None:
+        match, lockstep = self.match, self._lockstep
+        if lockstep is None or match.may_end:
+            return None
+        played = lockstep.play(self.encoding.decode(actions, match.current.value, "the action"))
+        info = {"round": match.current.round.copy(), "discount": self._one_discount.copy()}
+        return lockstep.observe(), self._reward(played.surplus.copy(), match.slots), info
 
     def info(self) -> Info:
         waited = self.match.current.round - self._previous
@@ -147,10 +168,10 @@ class BuyerSeat(Seat):
             discounts[self.over()] = 0.0
         return {**super().info(), "discount": discounts}
 
-    def _reward(self, played: Played) -> Doubles:
+    def _reward(self, surplus: Doubles, slots: Ints) -> Doubles:
         if not self._discounted:
-            return played.surplus
-        return played.surplus * self.match.accounts.discounting(self._buyer, played.deal.round - 1)
+            return surplus
+        return surplus * self.match.accounts.discounting(self._buyer, self._previous[slots] - 1)
 
     def _play_others(self) -> None:
         while True:

@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from omr_env.arrays import Doubles, Ints, Keys
-from omr_env.compiled import inline, kernel, loop
+from omr_env.compiled import inline, kernel, loop, unsigned
 from omr_env.errors import InputError, check_count
 from omr_env.limits import MAX_SEED
 
@@ -58,19 +58,25 @@ def exponential(key: np.uint64, counter: int) -> float:
 
 
 @inline
-def fill_gaussians(key: np.uint64, out: Doubles) -> None:
-    """Marsaglia's polar method, which gives two standard normals for one logarithm."""
+def fill_disc(key: np.uint64, out: Doubles) -> None:
+    """Fill `out`, whose length is even, with uniform points of the unit disc."""
     filled = counter = 0
     while filled < len(out):
         a, b = 2 * uniform(key, counter) - 1, 2 * uniform(key, counter + 1) - 1
+        out[unsigned(filled)], out[unsigned(filled + 1)] = a, b
         counter += 2
+        # A point outside is overwritten, with no branch to mispredict.
+        filled += 2 * ((a * a + b * b > 0) & (a * a + b * b < 1))
+
+
+@inline
+def disc_to_gaussians(points: Doubles) -> None:
+    """Marsaglia's polar method: each point of `fill_disc` becomes two standard normals."""
+    for pair in range(len(points) // 2):
+        a, b = points[2 * pair], points[2 * pair + 1]
         squared = a * a + b * b
-        if 0 < squared < 1:
-            scale = math.sqrt(-2 * math.log(squared) / squared)
-            out[filled] = a * scale
-            if filled + 1 < len(out):
-                out[filled + 1] = b * scale
-            filled += 2
+        scale = math.sqrt(-2 * math.log(squared) / squared)
+        points[2 * pair], points[2 * pair + 1] = a * scale, b * scale
 
 
 def uniforms(keys: Keys, counters: Ints) -> Doubles:

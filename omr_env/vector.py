@@ -43,6 +43,7 @@ class SeatVectorEnv(VectorEnv[Floats, Any, Any]):
         self._seat = seat
         self._started = False
         self._ended = np.zeros(self.num_envs, bool)  # to be reset by the next step
+        self._none, self._all = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
 
     def reset(
         self,
@@ -70,6 +71,9 @@ class SeatVectorEnv(VectorEnv[Floats, Any, Any]):
         if not self._started:
             raise GameStateError("the games have not started: call reset() first")
         seat, restarting = self._seat, self._ended
+        if (stepped := seat.quick_step(actions)) is not None:
+            seen, rewards, info = stepped
+            return seen, rewards, self._none.copy(), self._none.copy(), _masked(info, self._all)
         if restarting.any():
             rewards = np.zeros(self.num_envs)
             rewards[~restarting] = seat.step(actions, np.flatnonzero(~restarting))
@@ -84,8 +88,7 @@ class SeatVectorEnv(VectorEnv[Floats, Any, Any]):
         elif terminated.any():
             final = self._final_info(terminated)
             seat.reset(np.flatnonzero(terminated))
-        truncated = np.zeros(self.num_envs, bool)
-        return seat.observe(), rewards, terminated, truncated, self._info() | final
+        return seat.observe(), rewards, terminated, self._none.copy(), self._info() | final
 
     def named(self, observations: Floats) -> Observation:
         """Names for the parts of observations, such as `.value` and `.past_prices`."""
@@ -96,7 +99,7 @@ class SeatVectorEnv(VectorEnv[Floats, Any, Any]):
         return self._seat.match.accounts.snapshot(lifetime=lifetime)
 
     def _info(self) -> Info:
-        return _masked(self._seat.info(), ~np.zeros(self.num_envs, bool))
+        return _masked(self._seat.info(), self._all)
 
     def _final_info(self, terminated: Bools) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, object)
@@ -109,7 +112,10 @@ class SeatVectorEnv(VectorEnv[Floats, Any, Any]):
 
 def _masked(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
     """Gymnasium pairs each key with `_key`, which says the games that it holds for."""
-    return info | {f"_{key}": mask.copy() for key in info}
+    masked = info.copy()
+    for key in info:
+        masked["_" + key] = mask.copy()
+    return masked
 
 
 class BuyerVectorEnv(SeatVectorEnv):

@@ -5,8 +5,9 @@ import numpy as np
 from omr_agents.algorithms.base import AlgorithmState
 from omr_agents.algorithms.hedge import HedgeState
 from omr_agents.experts.base import ExpertsState
-from omr_env.arrays import Doubles, Floats, Ints, Keys
-from omr_env.compiled import kernel, loop
+from omr_env.arrays import Floats, Ints, Keys
+from omr_env.compiled import inline, kernel, loop, unsigned
+from omr_env.lanes import LANES
 from omr_env.rules import posted_price
 from omr_env.streams import derive, uniform
 
@@ -24,21 +25,19 @@ def seller_streams(keys: Keys) -> Keys:
     return streams
 
 
-@loop
+@inline
 def price_and_learn(
     experts: ExpertsState, algorithm: AlgorithmState, hedge: HedgeState | None,
-    epsilon: float, rho: float, forced_round: int, streams: Keys,
-    slots: Ints, rounds: Ints, contexts: Floats,
-    weights: Floats, prices: Floats, bids: Floats,
-    rewards: Doubles, updates: Ints,
+    epsilon: float, rho: float, forced_round: int, streams: Keys, rewards: Floats, updates: Ints,
+    slots: Ints, rounds: Ints, contexts: Floats, weights: Floats, prices: Floats, bids: Floats,
 ) -> None:  # fmt: skip
-    """Play each row in order: fill in `weights` and `prices`, then learn from `bids`.
+    """Play each row in order: fill in `weights` and `prices`, and learn from `bids`.
 
     Empty `prices` or `bids` skip that half, for when a buyer must move between the two.
     `hedge` is the algorithm again if it is Hedge, whose weights particles resample by.
     """
     for row in range(len(slots)):
-        slot, t, x = slots[row], rounds[row], contexts[row]
+        slot, t, x = unsigned(slots[row]), rounds[row], contexts[row]
         key = streams[slot]
 
         if len(prices):
@@ -51,7 +50,6 @@ def price_and_learn(
             else:
                 z = algorithm.draw(slot, key[EXPERT_DRAW], t)  # z_t ~ L
                 experts.weights(slot, z, w)  # w_t = v_t(z_t)
-            prices[row] = posted_price(w, x)
 
         # xi_t = 1. Nothing outside this block reads the bid.
         if len(bids) and (rho == 1 or t == forced_round or uniform(key[UPDATE_COIN], t) < rho):
@@ -59,3 +57,21 @@ def price_and_learn(
             algorithm.update(slot, rewards)
             experts.absorb(slot, key[EXPERT_SET], t, x, bids[row], hedge)
             updates[slot] += 1
+
+    for row in range(len(prices)):  # apart, so that no round waits for the last one's price
+        prices[row] = posted_price(weights[row], contexts[row])
+
+
+@loop
+def compiled_price_and_learn(
+    experts: ExpertsState, algorithm: AlgorithmState, hedge: HedgeState | None,
+    epsilon: float, rho: float, forced_round: int, streams: Keys, rewards: Floats, updates: Ints,
+    slots: Ints, rounds: Ints, contexts: Floats, weights: Floats, prices: Floats, bids: Floats,
+) -> None:  # fmt: skip
+    seller = experts, algorithm, hedge, epsilon, rho, forced_round, streams, rewards, updates
+    rows = slots, rounds, contexts, weights, prices, bids
+    # A short list of flat prices gets a copy of the loop that has no loops inside it.
+    if contexts.shape[1] == 1 and weights.shape[1] == 1 and len(rewards) == LANES:
+        price_and_learn(*seller, *rows)
+    else:
+        price_and_learn(*seller, *rows)

@@ -1,6 +1,7 @@
 """The built-in sellers. The arithmetic of OMR and SUM is in `pricing_loop`."""
 
 import copy
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,11 +11,18 @@ from omr_agents.algorithms.hedge import Hedge, HedgeState
 from omr_agents.experts.base import ExpertSet
 from omr_agents.experts.sketch import Sketch
 from omr_agents.paper import paper_rho
-from omr_agents.pricing_loop import EXPERT_DRAW, STREAMS, price_and_learn, seller_streams
+from omr_agents.pricing_loop import (
+    EXPERT_DRAW,
+    STREAMS,
+    compiled_price_and_learn,
+    price_and_learn,
+    seller_streams,
+)
 from omr_env.arrays import Floats, Ints
 from omr_env.batch_policies import BatchOutcome, BatchSeller, BatchView
-from omr_env.compiled import interpreted, specialised
+from omr_env.compiled import Call, interpreted, specialised
 from omr_env.errors import InputError, check_number
+from omr_env.lanes import padded, padded_zeros
 from omr_env.observations import Setting
 from omr_env.records import Offer
 
@@ -28,6 +36,7 @@ class ExpertSeller(BatchSeller):
 
     observes = False
     plays_ahead = True
+    binds = True
     epsilon = 0.0
     rho = 1.0
     _forced_round = 0
@@ -59,14 +68,14 @@ class ExpertSeller(BatchSeller):
         return forced
 
     def bytes_per_slot(self, setting: Setting) -> int:
-        return 16 * self.task(setting).experts + self.experts.bytes_per_slot(setting) + 64
+        return 16 * padded(self.task(setting).experts) + self.experts.bytes_per_slot(setting) + 64
 
     def allocate(self, slots: int) -> None:
         task = self.task(self.setting)
         self.experts_state = self.experts.start(self.setting, slots)
         self.algorithm_state = self.algorithm.start(task, slots)
         self._streams = np.zeros((slots, STREAMS), np.uint64)
-        self._rewards = np.zeros(task.experts)
+        self._rewards = padded_zeros((task.experts,), np.float32)
         self._updates = np.zeros(slots, np.int64)
 
     def reset(self, slots: Ints) -> None:
@@ -79,27 +88,28 @@ class ExpertSeller(BatchSeller):
         return self.play_ahead(view, _NOTHING)
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        self._run(view, _NO_OFFER, outcome.bid)
+        self.playing(view, outcome.bid, _NO_OFFER)()
 
     def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
-        offer = Offer(np.empty_like(view.context), np.empty(len(view.slots), np.float32))
-        self._run(view, offer, bids)
+        offer = Offer(
+            np.empty(view.context.shape, np.float32), np.empty(len(view.slots), np.float32)
+        )
+        self.playing(view, bids, offer)()
         return offer
 
     def updates(self) -> Ints:
         return self._updates.copy()
 
-    def _run(self, view: BatchView, offer: Offer, bids: Floats) -> None:
+    def playing(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
         state = self.algorithm_state
         if isinstance(state, InterpretedState):
             run = interpreted(price_and_learn)
         else:
-            run = specialised(price_and_learn, type(self.experts_state), type(state))
-        run(
-            self.experts_state, state, state if isinstance(state, HedgeState) else None,
-            self.epsilon, self.rho, self._forced_round, self._streams,
-            view.slots, view.round, view.context,
-            offer.weights, offer.price, bids, self._rewards, self._updates,
+            run = specialised(compiled_price_and_learn, type(self.experts_state), type(state))
+        return partial(
+            run, self.experts_state, state, state if isinstance(state, HedgeState) else None,
+            self.epsilon, self.rho, self._forced_round, self._streams, self._rewards, self._updates,
+            view.slots, view.round, view.context, offer.weights, offer.price, bids,
         )  # fmt: skip
 
 

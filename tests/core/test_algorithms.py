@@ -23,7 +23,7 @@ from omr_agents import (
 from omr_agents.algorithms.weights import exp_below_zero
 from omr_env import Game, InputError, markets, play
 from support import plain
-from support.stepping import all_rounds, chances, rounds_of, start, unit_vectors
+from support.stepping import HEDGE_ERROR, all_rounds, chances, rounds_of, start, unit_vectors
 
 ALGORITHMS = {
     "hedge": (Hedge, plain.Hedge),
@@ -81,7 +81,8 @@ def test_sellers_match_the_plain_version(experts, algorithm, mechanism):
         assert offer.price[0] == block.price[-1, t]
         if algorithm != "ftpl":
             found = chances(player.algorithm_state)
-            np.testing.assert_allclose(found, expected.probabilities[t], rtol=1e-6, atol=1e-12)
+            error = HEDGE_ERROR if algorithm == "hedge" else 1e-6
+            np.testing.assert_allclose(found, expected.probabilities[t], rtol=error, atol=1e-12)
 
 
 @pytest.mark.parametrize("eta", [0.01, 3.0, 500.0])

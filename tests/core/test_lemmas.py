@@ -21,7 +21,7 @@ from omr_agents import (
 from omr_agents.paper import covering_loss, expert_regret_bound, stability_loss
 from omr_env import Game, hindsight_optimum, markets, play
 from support.plain import into_ball, rev
-from support.stepping import chances, start, unit_vectors
+from support.stepping import chances, start, unit_vectors, update
 
 SEEDS = range(4)
 
@@ -172,7 +172,7 @@ def test_expert_regret_against_an_adaptive_adversary(algorithm, experts):
             rewards[paid(probabilities)] = 1
             earned += probabilities @ rewards
             totals += rewards
-            state.update(0, rewards)
+            update(state, rewards)
         return totals.max() - earned
 
     # Paying the less likely half punishes a fast learner, and paying one expert a slow one.

@@ -10,7 +10,7 @@ from omr_agents import OMR, SUM, Sketch
 from omr_agents.experts.sketch_particles import fill_chances
 from support import plain
 from support.particles import SET, exact_revenues, largest_error, market
-from support.stepping import chances, expected_revenues, rounds_of
+from support.stepping import HEDGE_ERROR, chances, expected_revenues, rounds_of
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_the_chance_of_a_coefficient_is_a_ratio_of_counts(left, grid, support):
 
 def test_the_listed_set_earns_exact_hedges_revenue():
     found = expected_revenues(OMR(experts=Sketch(**SET)), *market())
-    np.testing.assert_allclose(found, exact_revenues(), atol=1e-9)
+    np.testing.assert_allclose(found, exact_revenues(), rtol=HEDGE_ERROR)
 
 
 def test_particles_converge_to_exact_hedge():
@@ -51,6 +51,6 @@ def test_particles_advance_without_feedback():
     contexts, bids = market()
     listed = plain.sketches(len(bids), **SET)
     for t, (player, _) in enumerate(rounds_of(seller, contexts, bids), start=1):
-        found = np.linalg.norm(player.experts_state.columns[0], axis=0).mean()
+        found = np.linalg.norm(player.experts_state.columns[0, :, :20_000], axis=0).mean()
         exact = np.linalg.norm(listed(contexts[:t], []), axis=1).mean()
         assert found == pytest.approx(exact, abs=0.012)

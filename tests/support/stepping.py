@@ -3,16 +3,22 @@
 import numpy as np
 
 from omr_agents.algorithms.base import Task
-from omr_agents.algorithms.weights import probabilities
+from omr_agents.algorithms.hedge import HedgeState
 from omr_env import BatchOutcome, BatchView, Game, play
+from omr_env.lanes import padded_zeros
 from support.plain import seller_key
 
+HEDGE_ERROR = 2e-5  # the most that the manual allows a chance to be off by, as a share of it
 _SLOT = np.zeros(1, np.int64)
 
 
 def chances(state):
     """The probability of each expert in the next draw of Hedge or AdaHedge."""
-    return probabilities(state.cumulative[0])
+    if isinstance(state, HedgeState):
+        weights = state.urns.weights[0, : state.urns.experts].astype(float)
+    else:
+        weights = np.diff(state.cumulative[0], prepend=0.0)
+    return weights / weights.sum()
 
 
 def start(algorithm, experts, updates):
@@ -20,6 +26,13 @@ def start(algorithm, experts, updates):
     state = algorithm.start(Task(experts, float(np.log(experts)), float(updates)), 1)
     state.reset(_SLOT, np.zeros(1, np.uint64))
     return state
+
+
+def update(state, rewards):
+    """Feed back one reward for each expert, laid out as a seller lays them out."""
+    row = padded_zeros((len(rewards),), np.float32)
+    row[: len(rewards)] = rewards
+    state.update(0, row)
 
 
 def rounds_of(seller, contexts, bids, *, seed=0, episode=0):
@@ -42,7 +55,8 @@ def expected_revenues(seller, contexts, bids, **game):
     for player, _ in rounds_of(seller, contexts, bids, **game):
         drawn_with.append(chances(player.algorithm_state))
         earned.append(player._rewards.copy())  # still those of the round before
-    return (np.array(drawn_with) * [*earned[1:], player._rewards]).sum(axis=1)
+    earned = np.array([*earned[1:], player._rewards])[:, : len(drawn_with[0])]
+    return (drawn_with * earned).sum(axis=1)
 
 
 def all_rounds(game, seller, buyers, **options):

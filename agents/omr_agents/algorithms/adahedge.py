@@ -14,7 +14,7 @@ import numpy as np
 
 from omr_agents.algorithms.base import Algorithm, Task
 from omr_agents.algorithms.weights import add_rewards, pick, reweigh
-from omr_env.arrays import Doubles, Ints, Keys
+from omr_env.arrays import Doubles, Floats, Ints, Keys
 from omr_env.compiled import inline, method
 from omr_env.streams import uniform
 
@@ -37,10 +37,10 @@ class AdaHedgeState(NamedTuple):
         return pick(self.cumulative[slot], uniform(key, round))
 
     @method
-    def update(self, slot: int, rewards: Doubles) -> None:
-        if len(rewards) == 1:
-            return
+    def update(self, slot: int, rewards: Floats) -> None:
         scores, cumulative = self.scores[slot], self.cumulative[slot]
+        if len(scores) == 1:
+            return
         rate = self.log_experts / self.gaps[slot]
         expected, total = _expected_reward(cumulative, rewards), cumulative[-1]
         rise = add_rewards(scores, rewards)
@@ -51,13 +51,13 @@ class AdaHedgeState(NamedTuple):
 
 
 @inline
-def _expected_reward(cumulative: Doubles, rewards: Doubles) -> float:
+def _expected_reward(cumulative: Doubles, rewards: Floats) -> float:
     # Measured from one expert's reward, so that equal rewards leave a gap of exactly 0.
-    weighted, below = 0.0, 0.0
-    for k in range(len(rewards)):
-        weighted += (cumulative[k] - below) * (rewards[k] - rewards[0])
+    weighted, below, first = 0.0, 0.0, np.float64(rewards[0])
+    for k in range(len(cumulative)):
+        weighted += (cumulative[k] - below) * (rewards[k] - first)
         below = cumulative[k]
-    return float(rewards[0] + weighted / below)
+    return float(first + weighted / below)
 
 
 class AdaHedge(Algorithm):

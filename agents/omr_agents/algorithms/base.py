@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from omr_env.arrays import Doubles, Ints, Keys
+from omr_env.arrays import Doubles, Floats, Ints, Keys
 from omr_env.errors import InputError
 from omr_env.policy_checks import check_methods, copy_for_a_game
 
@@ -26,7 +26,8 @@ class AlgorithmState(Protocol):
 
     def draw(self, slot: int, key: np.uint64, round: int) -> int: ...
 
-    def update(self, slot: int, rewards: Doubles) -> None: ...
+    def update(self, slot: int, rewards: Floats) -> None:
+        """`rewards` has an entry for each expert, and then zeros up to whole lanes."""
 
 
 class Algorithm(ABC):
@@ -87,5 +88,5 @@ class InterpretedState:
             )
         return int(expert)
 
-    def update(self, slot: int, rewards: Doubles) -> None:
-        self._copies[slot].update(rewards.copy())
+    def update(self, slot: int, rewards: Floats) -> None:
+        self._copies[slot].update(rewards[: self._task.experts].astype(np.float64))

@@ -13,7 +13,7 @@ import numpy as np
 
 from omr_agents.algorithms.base import Algorithm, Task
 from omr_agents.algorithms.weights import add_rewards
-from omr_env.arrays import Doubles, Ints, Keys
+from omr_env.arrays import Doubles, Floats, Ints, Keys
 from omr_env.compiled import method
 from omr_env.errors import check_number
 from omr_env.streams import derive, exponential
@@ -37,7 +37,7 @@ class FTPLState(NamedTuple):
         return leader
 
     @method
-    def update(self, slot: int, rewards: Doubles) -> None:
+    def update(self, slot: int, rewards: Floats) -> None:
         add_rewards(self.scores[slot], rewards)
 
 

@@ -1,4 +1,4 @@
-"""Exponential weights, as Hedge and AdaHedge share them.
+"""Exponential weights in float64.
 
 The lasting state is each expert's *score*: its total reward less the leader's. Weights are
 worked out afresh from the scores, so one that rounds to 0 comes back when its expert does.
@@ -6,8 +6,8 @@ worked out afresh from the scores, so one that rounds to 0 comes back when its e
 
 import numpy as np
 
-from omr_env.arrays import Doubles
-from omr_env.compiled import inline
+from omr_env.arrays import Doubles, Floats
+from omr_env.compiled import inline, unsigned
 
 # A million weights this small are together still below the resolution of a uniform draw.
 _NEGLIGIBLE_EXPONENT = -52.0
@@ -30,10 +30,16 @@ def exp_below_zero(exponent: float) -> float:
 
 
 @inline
-def add_rewards(scores: Doubles, rewards: Doubles) -> float:
-    """Add the rewards, bring the leader's score back to 0, and return by how much it rose."""
+def add_rewards(scores: Doubles, rewards: Floats) -> float:
+    """Add the rewards, and `rebase`."""
     for k in range(len(scores)):
         scores[k] += rewards[k]
+    return rebase(scores)
+
+
+@inline
+def rebase(scores: Doubles) -> float:
+    """Bring the leader's score back to 0, and return by how much it had risen."""
     # The new leader is at 0 or above, where floats are in the order of their bits. A maximum of
     # integers can be vectorised, and one of floats cannot.
     bits, highest = scores.view(np.int64), 0
@@ -78,11 +84,6 @@ def pick(cumulative: Doubles, draw: float) -> int:
     start, length = 0, len(cumulative)
     while length > 1:
         half = length // 2
-        start += half * (cumulative[np.uint64(start + half - 1)] <= target)
+        start += half * (cumulative[unsigned(start + half - 1)] <= target)
         length -= half
     return start
-
-
-def probabilities(cumulative: Doubles) -> Doubles:
-    shares: Doubles = np.diff(cumulative, prepend=0.0) / cumulative[..., -1:]
-    return shares

@@ -9,8 +9,18 @@ import numpy as np
 from omr_agents.algorithms.base import Algorithm
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.compiled import inline
+from omr_env.lanes import (
+    LANES,
+    Lanes,
+    clip,
+    doubles,
+    load,
+    multiply_add,
+    singles,
+    store,
+    zero_above,
+)
 from omr_env.observations import Setting
-from omr_env.rules import as_price, revenue
 
 
 class ExpertsState(Protocol):
@@ -24,8 +34,8 @@ class ExpertsState(Protocol):
     def weights(self, slot: int, expert: int, out: Floats) -> None:
         """The expert's w in this round."""
 
-    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Doubles) -> None:
-        """What each expert's w would have earned."""
+    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
+        """What each expert's w would have earned, and then zeros up to whole lanes."""
 
     def absorb(
         self, slot: int, key: np.uint64, round: int, context: Floats, bid: np.float32, learner: Any
@@ -59,18 +69,22 @@ class ExpertSet(ABC):
 
 
 @inline
-def linear_rewards(columns: Floats, context: Floats, bid: np.float32, out: Doubles) -> None:
-    """The revenue of each column of weights.
+def revenues(inner_products: Lanes, bid: np.float32) -> Lanes:
+    """`revenue(as_price(inner_product), bid)` in each lane."""
+    return zero_above(clip(singles(inner_products), 0.0, 1.0), bid)
+
+
+@inline
+def linear_rewards(
+    columns: Floats | Doubles, context: Floats, bid: np.float32, out: Floats
+) -> None:
+    """The revenue of each column of weights, which are padded like `out`.
 
     It adds up in the order of `posted_price`, so an expert is rewarded for the very price that
     it would have posted.
     """
-    last = len(context) - 1
-    for i in range(last):
-        coordinate = np.float64(context[i])
-        for k in range(len(out)):
-            out[k] = (out[k] if i else 0.0) + np.float64(columns[i, k]) * coordinate
-    coordinate = np.float64(context[last])
-    for k in range(len(out)):
-        inner_product = (out[k] if last else 0.0) + np.float64(columns[last, k]) * coordinate
-        out[k] = revenue(as_price(inner_product), bid)
+    for k in range(0, len(out), LANES):
+        inner_products = doubles(0.0)
+        for i in range(len(context)):
+            inner_products = multiply_add(doubles(context[i]), load(columns[i], k), inner_products)
+        store(out, k, revenues(inner_products, bid))

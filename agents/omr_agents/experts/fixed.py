@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omr_agents.experts.base import ExpertSet, linear_rewards
+from omr_agents.experts.base import ExpertSet, linear_rewards, revenues
 from omr_env.arrays import Doubles, Floats, Ints
-from omr_env.compiled import method
+from omr_env.compiled import method, unsigned
 from omr_env.errors import InputError, check_count, check_flag, check_number
+from omr_env.lanes import LANES, load, padded_zeros, store
 from omr_env.limits import MAX_EXPERTS
 from omr_env.moves import as_numbers
 from omr_env.observations import Setting
@@ -22,6 +23,7 @@ _MAX_GRID_NUMBERS = 10**8
 
 class FixedState(NamedTuple):
     columns: Floats  # (dim, experts), the same in every slot
+    widened: Doubles  # the same again, which spares a third of the work on rewards
 
     def reset(self, slots: Ints) -> None:
         pass
@@ -32,12 +34,17 @@ class FixedState(NamedTuple):
 
     @method
     def weights(self, slot: int, expert: int, out: Floats) -> None:
-        for i in range(len(out)):
-            out[i] = self.columns[i, expert]
+        out[0] = self.columns[0, unsigned(expert)]
+        for i in range(1, len(out)):
+            out[i] = self.columns[i, unsigned(expert)]
 
     @method
-    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Doubles) -> None:
-        linear_rewards(self.columns, context, bid, out)
+    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
+        if len(context) > 1:
+            linear_rewards(self.widened, context, bid, out)
+            return
+        for k in range(0, len(out), LANES):  # a lone product rounds the same in float32
+            store(out, k, revenues(load(self.columns[0], k) * context[0], bid))
 
     @method
     def absorb(
@@ -55,7 +62,10 @@ class FixedExperts(ExpertSet):
         return len(self.points(setting.dim))
 
     def start(self, setting: Setting, slots: int) -> FixedState:
-        return FixedState(self.points(setting.dim).T.copy())
+        points = self.points(setting.dim)
+        columns, widened = (padded_zeros(points.T.shape, kind) for kind in (np.float32, np.float64))
+        columns[:, : len(points)] = widened[:, : len(points)] = points.T
+        return FixedState(columns, widened)
 
 
 class Listed(FixedExperts):

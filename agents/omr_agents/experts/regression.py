@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omr_agents.experts.base import ExpertSet
+from omr_agents.experts.base import ExpertSet, revenues
 from omr_env.arrays import Doubles, Floats, Ints
-from omr_env.compiled import inline, method
+from omr_env.compiled import method
 from omr_env.errors import check_count, check_number
+from omr_env.lanes import LANES, clip, doubles, load, multiply_add, padded_zeros, singles, store
 from omr_env.limits import MAX_EXPERTS
 from omr_env.observations import Setting
-from omr_env.rules import as_price, revenue
 
 _MAX_MULTIPLE = 1e9
 
@@ -41,19 +41,19 @@ class RegressionState(NamedTuple):
 
     @method
     def weights(self, slot: int, expert: int, out: Floats) -> None:
+        multiple = min(self.multiples[expert], self.ceilings[slot])
         for i in range(len(out)):
-            out[i] = _entry(self.multiples[expert], self.ceilings[slot], self.fits[slot, i])
+            out[i] = multiple * self.fits[slot, i]
 
     @method
-    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Doubles) -> None:
-        ceiling = self.ceilings[slot]
-        out[:] = 0.0
-        for i in range(len(context)):
-            fit, coordinate = self.fits[slot, i], np.float64(context[i])
-            for k in range(len(out)):
-                out[k] += np.float64(_entry(self.multiples[k], ceiling, fit)) * coordinate
-        for k in range(len(out)):
-            out[k] = revenue(as_price(out[k]), bid)
+    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
+        for k in range(0, len(out), LANES):
+            multiples = clip(load(self.multiples, k), 0.0, self.ceilings[slot])
+            inner_products = doubles(0.0)
+            for i in range(len(context)):
+                entries = singles(multiples * self.fits[slot, i])
+                inner_products = multiply_add(doubles(context[i]), entries, inner_products)
+            store(out, k, revenues(inner_products, bid))
 
     @method
     def absorb(
@@ -79,11 +79,6 @@ class RegressionState(NamedTuple):
         self.ceilings[slot] = 1 / math.sqrt(squared) if squared > 0 else np.inf
 
 
-@inline
-def _entry(multiple: float, ceiling: float, fit: float) -> np.float32:
-    return np.float32(min(multiple, ceiling) * fit)
-
-
 class Regression(ExpertSet):
     """`multiples` evenly spaced multiples, up to `largest`, of a ridge fit of the bids."""
 
@@ -100,7 +95,8 @@ class Regression(ExpertSet):
 
     def start(self, setting: Setting, slots: int) -> RegressionState:
         dim = setting.dim
-        multiples = np.arange(1, self.multiples + 1) * self.largest / self.multiples
+        count, multiples = self.multiples, padded_zeros((self.multiples,), np.float64)
+        multiples[:count] = np.arange(1, count + 1) * self.largest / count
         return RegressionState(
             self.ridge,
             multiples,

@@ -11,6 +11,7 @@ from omr_agents.experts.sketch_listing import start_listing
 from omr_agents.experts.sketch_particles import start_particles
 from omr_agents.experts.sketch_set import SketchSet
 from omr_env.errors import InputError, check_count, check_flag
+from omr_env.lanes import padded
 from omr_env.limits import MAX_EXPERTS
 from omr_env.observations import Setting
 
@@ -80,7 +81,7 @@ class Sketch(ExpertSet):
         return self.set.log_size(setting.rounds)
 
     def bytes_per_slot(self, setting: Setting) -> int:
-        return (12 * setting.dim + 8) * self.count(setting)
+        return (12 * setting.dim + 8) * padded(self.count(setting))
 
     def check_pairing(self, algorithm: Algorithm, setting: Setting) -> None:
         if not self.is_listed(setting) and not isinstance(algorithm, Hedge):

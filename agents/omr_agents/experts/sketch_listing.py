@@ -9,6 +9,7 @@ from omr_agents.experts.base import linear_rewards
 from omr_agents.experts.sketch_set import SketchSet
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.compiled import inline, method
+from omr_env.lanes import padded_zeros
 
 
 @inline
@@ -49,7 +50,7 @@ class ListingState(NamedTuple):
             out[i] = self.columns[slot, i, expert]
 
     @method
-    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Doubles) -> None:
+    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
         linear_rewards(self.columns[slot], context, bid, out)
 
     @method
@@ -78,7 +79,5 @@ def start_listing(sketches: SketchSet, rounds: int, dim: int, slots: int) -> Lis
     when, experts, coefficients = (np.concatenate(part) for part in zip(*by_size, strict=True))
     order = np.argsort(when, kind="stable")
     starts = np.searchsorted(when[order], np.arange(rounds + 1))
-    shape = (slots, dim, count)
-    return ListingState(
-        starts, experts[order], coefficients[order], np.zeros(shape), np.zeros(shape, np.float32)
-    )
+    sums, columns = np.zeros((slots, dim, count)), padded_zeros((slots, dim, count), np.float32)
+    return ListingState(starts, experts[order], coefficients[order], sums, columns)

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omr_agents.algorithms.weights import pick
 from omr_agents.experts.base import linear_rewards
 from omr_agents.experts.sketch_listing import extend_sketch
 from omr_agents.experts.sketch_set import SketchSet
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.compiled import inline, method
+from omr_env.lanes import LANES, doubles, load, multiply_add, padded_zeros, total
 from omr_env.streams import derive, uniform
 
 _EXTEND, _RESAMPLE = 0, 1  # labels of streams
@@ -59,28 +59,25 @@ class ParticleState(NamedTuple):
             out[i] = self.columns[slot, i, expert]
 
     @method
-    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Doubles) -> None:
+    def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
         linear_rewards(self.columns[slot], context, bid, out)
 
     @method
     def absorb(
         self, slot: int, key: np.uint64, round: int, context: Floats, bid: np.float32, learner: Any
     ) -> None:
-        cumulative = learner.cumulative[slot]
-        count = len(cumulative)
-        if _effective_size(cumulative) >= count / 2:
+        weights, count = learner.urns.weights[slot], len(self.parents)
+        if _effective_size(weights) >= count / 2:
             return
         # Systematic resampling: evenly spaced quantiles behind one random offset.
         offset = uniform(derive(key, _RESAMPLE), round)
         for particle in range(count):
-            self.parents[particle] = pick(cumulative, (particle + offset) / count)
+            self.parents[particle] = learner.urns.pick(slot, (particle + offset) / count)
         _inherit(self.budgets[slot], self.parents, self.spare)
         for i in range(len(context)):
             _inherit(self.sums[slot, i], self.parents, self.spare)
             _inherit(self.columns[slot, i], self.parents, self.spare)
-        for particle in range(count):
-            learner.scores[slot, particle] = 0.0
-            cumulative[particle] = particle + 1.0
+        learner.level(slot)
 
 
 @inline
@@ -100,12 +97,12 @@ def fill_chances(rounds_left: int, grid_size: int, chances: Doubles) -> None:
 
 
 @inline
-def _effective_size(cumulative: Doubles) -> float:
-    squares, below = 0.0, 0.0
-    for k in range(len(cumulative)):
-        squares += (cumulative[k] - below) ** 2
-        below = cumulative[k]
-    return below**2 / squares
+def _effective_size(weights: Floats) -> float:
+    sums = squares = doubles(0.0)
+    for k in range(0, len(weights), LANES):
+        some = doubles(load(weights, k))
+        sums, squares = sums + some, multiply_add(some, some, squares)
+    return float(total(sums) ** 2 / total(squares))
 
 
 @inline
@@ -126,7 +123,7 @@ def start_particles(
         float(sketches.step),
         np.zeros((slots, count), np.int64),
         np.zeros(shape),
-        np.zeros(shape, np.float32),
+        padded_zeros(shape, np.float32),
         np.zeros(min(sketches.support, rounds) + 1),
         np.zeros(count, np.int64),
         np.zeros(count),

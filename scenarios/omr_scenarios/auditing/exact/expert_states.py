@@ -25,6 +25,7 @@ from omr_agents.sellers import ExpertSeller
 from omr_env import Game
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.compiled import loop, specialised
+from omr_env.lanes import padded_zeros
 from omr_env.limits import MAX_EXACT_MOVES
 from omr_scenarios.auditing.exact.induction import Layer
 from omr_scenarios.auditing.exact.script import Round, unsolvable
@@ -54,15 +55,16 @@ def pricing_of(seller: ExpertSeller | FixedPrice, game: Game, script: Sequence[R
         )
     if game.rounds * task.experts > _MAX_SCORES:
         raise unsolvable(f"{task.experts:,} experts are too many for {game.rounds:,} rounds")
-    prices = np.empty((game.rounds, task.experts))
+    rows = padded_zeros((game.rounds, task.experts), np.float32)
     state, contexts = experts.start(setting, 1), np.array([each.context for each in script])
-    specialised(_fill_prices, type(state))(state, contexts, prices)
+    specialised(_fill_prices, type(state))(state, contexts, rows)
+    prices = rows[:, : task.experts].astype(np.float64)
     rhos = [1.0 if t == seller._forced_round else seller.rho for t in range(1, game.rounds + 1)]
     return Pricing(prices, algorithm.rate(task.log_experts, task.updates), seller.epsilon, rhos)
 
 
 @loop
-def _fill_prices(experts: ExpertsState, contexts: Floats, prices: Doubles) -> None:
+def _fill_prices(experts: ExpertsState, contexts: Floats, prices: Floats) -> None:
     # An expert's reward for a bid of 1 is its price.
     for row in range(len(contexts)):
         experts.advance(0, np.uint64(0), row + 1, contexts[row])
