@@ -29,7 +29,7 @@ class History:
     def bytes_per_game(setting: Setting, buyers: int) -> int:
         return 4 * setting.window * (setting.public_width + (buyers + 1) * setting.own_width)
 
-    def reset(self, slots: Ints) -> None:
+    def reset(self, slots: Ints | slice) -> None:
         self._public[slots] = 0
         self._own[slots] = 0
 

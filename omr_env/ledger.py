@@ -49,7 +49,7 @@ class Accounts:
     def bytes_per_game(buyers: int) -> int:
         return 32 * (buyers + 1)
 
-    def reset(self, slots: Ints) -> None:
+    def reset(self, slots: Ints | slice) -> None:
         for earlier, current in zip(self._earlier.columns(), self.current.columns(), strict=True):
             earlier[slots] += current[slots]
             current[slots] = 0

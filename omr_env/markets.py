@@ -160,21 +160,22 @@ def _draw_linear(
     for first in range(0, len(slots), len(normals)):
         rows = range(first, min(first + len(normals), len(slots)))
         for row in rows:
-            key = derive(derive(keys[slots[row]], _ROUNDS), rounds[row])
-            fill_disc(key, normals[row - first])
+            key = derive(derive(keys[unsigned(slots[row])], _ROUNDS), rounds[row])
+            fill_disc(key, normals[unsigned(row - first)])
         for row in rows:
-            disc_to_gaussians(normals[row - first])
+            disc_to_gaussians(normals[unsigned(row - first)])
         for row in rows:
-            slot = slots[row]
-            index, offset = divmod(rounds[row] - 1, period)
-            if periods[slot] != index:
+            slot = unsigned(slots[row])
+            offset = rounds[row] - 1 - periods[slot] * period
+            if not 0 <= offset < period:
+                index, offset = divmod(rounds[row] - 1, period)
                 periods[slot] = index
                 for ahead in range(2):
                     anchor_key = derive(derive(keys[slot], _ANCHORS), index + ahead)
                     _draw_anchor(anchor_key, low, high, anchors[slot, ahead])
             along = offset / period if glides else 0.0
             values[row] = _context_value(
-                normals[row - first], noise, anchors[slot], along, contexts[row]
+                normals[unsigned(row - first)], noise, anchors[slot], along, contexts[row]
             )
 
 

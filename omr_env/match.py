@@ -95,9 +95,10 @@ class Match:
 
     def prepare(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
         """Clear these slots for new episodes, without dealing a round."""
-        self.accounts.reset(slots)
+        rows = slice(None) if len(slots) == len(self.slots) else slots  # a slice is quicker
+        self.accounts.reset(rows)
         if self.history is not None:
-            self.history.reset(slots)
+            self.history.reset(rows)
         for part in self.dealer, self.seller, self.buyers:
             if part is not None:
                 part.reset(slots, seeds, episodes)

@@ -79,11 +79,15 @@ def _accumulate(terms: Doubles) -> None:
 
 @inline
 def pick(cumulative: Doubles, draw: float) -> int:
-    """The expert at quantile `draw`, by a binary search with no branch to mispredict."""
+    """The expert at quantile `draw`: a binary search, and a count over the last few."""
     target = draw * cumulative[len(cumulative) - 1]
     start, length = 0, len(cumulative)
-    while length > 1:
+    while length > 8:
         half = length // 2
         start += half * (cumulative[unsigned(start + half - 1)] <= target)
         length -= half
-    return start
+    passed = 0
+    for k in range(7):  # with no branch on the draw to mispredict
+        if k < length - 1:
+            passed += cumulative[unsigned(start + k)] <= target
+    return start + passed

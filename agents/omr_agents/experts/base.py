@@ -76,7 +76,7 @@ def revenues(inner_products: Lanes, bid: np.float32) -> Lanes:
 
 @inline
 def linear_rewards(
-    columns: Floats | Doubles, context: Floats, bid: np.float32, out: Floats
+    columns: Floats | Doubles, context: Floats | Doubles, bid: np.float32, out: Floats
 ) -> None:
     """The revenue of each column of weights, which are padded like `out`.
 

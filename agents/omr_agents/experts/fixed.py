@@ -24,6 +24,7 @@ _MAX_GRID_NUMBERS = 10**8
 class FixedState(NamedTuple):
     columns: Floats  # (dim, experts), the same in every slot
     widened: Doubles  # the same again, which spares a third of the work on rewards
+    context: Doubles  # scratch, likewise
 
     def reset(self, slots: Ints) -> None:
         pass
@@ -41,7 +42,9 @@ class FixedState(NamedTuple):
     @method
     def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
         if len(context) > 1:
-            linear_rewards(self.widened, context, bid, out)
+            for i in range(len(context)):
+                self.context[i] = context[i]
+            linear_rewards(self.widened, self.context, bid, out)
             return
         for k in range(0, len(out), LANES):  # a lone product rounds the same in float32
             store(out, k, revenues(load(self.columns[0], k) * context[0], bid))
@@ -65,7 +68,7 @@ class FixedExperts(ExpertSet):
         points = self.points(setting.dim)
         columns, widened = (padded_zeros(points.T.shape, kind) for kind in (np.float32, np.float64))
         columns[:, : len(points)] = widened[:, : len(points)] = points.T
-        return FixedState(columns, widened)
+        return FixedState(columns, widened, np.zeros(setting.dim))
 
 
 class Listed(FixedExperts):
