@@ -138,9 +138,8 @@ def method(function: Function) -> Function:
         # So all methods of one name must take the same arguments.
         resolve.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
         # On BaseNamedTuple it would hide a field of that name, in users' own kernels too.
-        _overload_method(types.BaseTuple, name, strict=False, jit_options=_INLINE | _OPTIONS)(
-            resolve
-        )
+        options = {"strict": False, "jit_options": _INLINE | _OPTIONS}
+        _overload_method(types.BaseTuple, name, **options)(resolve)
 
     return inline(function)
 

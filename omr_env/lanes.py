@@ -71,7 +71,8 @@ def move(source: NDArray[Any], count: int, target: NDArray[Any], start: int) -> 
         middle = (count - 8) >> 1  # three pieces cover what is left, overlapping if need be
         second, third = _load_eight(source, middle), _load_eight(source, count - 8)
         store(target, start, first)
-        store(target, start + middle, second)
+        if count > 16:
+            store(target, start + middle, second)
         store(target, start + count - 8, third)
 
 

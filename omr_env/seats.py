@@ -45,8 +45,10 @@ class Seat(ABC):
         """Check an action for every slot, play those of `slots`, and return their rewards."""
 
     def quick_step(self, actions: Any) -> tuple[Floats, Doubles, Info] | None:
-        """`step` for every slot with `observe` and `info`, if there is a quicker way to do that
-        in which no game ends. Otherwise nothing is played."""
+        """`step` every slot, `observe` and `info` in one, if that is quicker and ends no game.
+
+        Otherwise it plays nothing.
+        """
         return None
 
     def observe(self) -> Floats:
@@ -125,10 +127,10 @@ class BuyerSeat(Seat):
         lineup = Lineup(game, seller, scripted, has_learner=True)
         super().__init__(lineup, size, self._buyer, first_episode)
         self._previous = np.ones(size, np.int64)  # the round of each slot's last step
-        self._lockstep = (
-            Lockstep(self.match, self._previous) if Lockstep.suits(self.match) else None
-        )
-        self._one_discount = self.match.accounts.discounting(self._buyer, self._previous)
+        self._lockstep: Lockstep | None = None
+        if Lockstep.suits(self.match):
+            self._lockstep = Lockstep(self.match, self._previous)
+        self._one_discount = self.match.accounts.discounting(self._buyer, np.ones(size, np.int64))
 
     def reset(self, slots: Ints) -> None:
         super().reset(slots)
@@ -147,9 +149,8 @@ class BuyerSeat(Seat):
         rewards = np.zeros(len(slots))
         if appears.any():
             playing = slots[appears]
-            rewards[appears] = self._reward(
-                self._play(playing, bids=bids[playing]).surplus, playing
-            )
+            played = self._play(playing, bids=bids[playing])
+            rewards[appears] = self._reward(played.surplus, playing)
         self._play_others()
         return rewards
 

@@ -70,7 +70,8 @@ def compiled_price_and_learn(
 ) -> None:  # fmt: skip
     seller = experts, algorithm, hedge, epsilon, rho, forced_round, streams, rewards, updates
     rows = slots, rounds, contexts, weights, prices, bids
-    # A short list of flat prices gets a copy of the loop that has no loops inside it.
+    # The branches are alike on purpose: each inlines the loop. In the first, the compiler knows
+    # that its inner loops run once, which saves a short list of flat prices a fifth of its time.
     if contexts.shape[1] == 1 and weights.shape[1] == 1 and len(rewards) == LANES:
         price_and_learn(*seller, *rows)
     else:

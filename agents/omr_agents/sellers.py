@@ -91,9 +91,8 @@ class ExpertSeller(BatchSeller):
         self.playing(view, outcome.bid, _NO_OFFER)()
 
     def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
-        offer = Offer(
-            np.empty(view.context.shape, np.float32), np.empty(len(view.slots), np.float32)
-        )
+        rows, dim = view.context.shape
+        offer = Offer(np.empty((rows, dim), np.float32), np.empty(rows, np.float32))
         self.playing(view, bids, offer)()
         return offer
 

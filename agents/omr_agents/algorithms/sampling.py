@@ -24,7 +24,7 @@ class Urns(NamedTuple):
     @method
     def recount(self, slot: int) -> None:
         """Call this after the weights change."""
-        if self.experts > LANES:
+        if self.weights.shape[1] > LANES:
             so_far = np.float64(0)
             for block in range(self.blocks.shape[1]):
                 so_far += total(load(self.weights[slot], block * LANES))
@@ -34,7 +34,7 @@ class Urns(NamedTuple):
     def pick(self, slot: int, quantile: float) -> int:
         """The expert at `quantile`, which is in [0, 1). One of weight 0 is never drawn."""
         start = 0
-        if self.experts > LANES:
+        if self.weights.shape[1] > LANES:
             blocks = self.blocks[slot]
             block = pick(blocks, quantile)
             below = blocks[block - 1] if block else 0.0
