@@ -1,0 +1,28 @@
+"""A PPO training that an earlier version stored still opens, plays and goes on."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import omr_scenarios
+
+STORED = Path(__file__).parents[1] / "core" / "fixtures" / "ppo-format-1"
+
+
+def test_the_stored_buyer_earns_what_it_did():
+    stored = omr_scenarios.load_result(STORED).summary["sellers"]["omr"]["trained"]
+    buyer = {"kind": "ppo", "path": str(STORED / "buyer.zip"), "discount": 0.99}
+    scenario = omr_scenarios.load(STORED, {"buyers": [buyer]})
+    played = omr_scenarios.run(scenario).summary["sellers"]["omr"]
+    assert played["revenue"] == pytest.approx(stored["revenue"], abs=1e-6)
+    assert played["utilities"][0] == pytest.approx(stored["utility"], abs=1e-6)
+
+
+def test_the_stored_training_resumes(tmp_path):
+    out = shutil.copytree(STORED, tmp_path / "out")
+    before = (out / "curve.csv").read_text()
+    longer = omr_scenarios.train(STORED, steps=115_200, out=out, resume=True).summary
+    assert longer["iterations"] == 9
+    assert (out / "curve.csv").read_text().startswith(before)
+    assert longer["sellers"]["omr"]["gain"]["low"] > 15
