@@ -6,7 +6,7 @@ names the slots that it concerns, and these may be at different rounds.
 
 import copy
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,18 +42,19 @@ _SHORTCUTS = {
     "plays_ahead": (False, ("commit", "learn")),
     "open_loop": (False, ("bid", "learn")),
     "draws_ahead": (False, ("draw", "observe")),
-    "binds": (False, ("allocate", "reset", "commit", "learn", "play_ahead", "draw", "observe")),
 }
 
 
 class BatchPolicy:
     setting: Setting
     keys: Keys  # each slot's own random stream
-    binds: bool = False  # True if a seller defines `playing`, or a market `drawing`
+    # True of a built-in seller or market whose `_kernel_call` does all its work in a round.
+    _is_kernel: bool = False
 
     def __init_subclass__(cls) -> None:
         # An inherited shortcut would skip what a subclass overrides, so it lapses unless restated.
         super().__init_subclass__()
+        cls._is_kernel = vars(cls).get("_is_kernel", False)
         for flag, (safe, methods) in _SHORTCUTS.items():
             owner = next((base for base in cls.__mro__ if flag in vars(base)), cls)
             if any(getattr(cls, name, None) is not getattr(owner, name, None) for name in methods):
@@ -105,7 +106,7 @@ class BatchSeller(BatchPlayer, ABC):
         """`commit` and `learn` for each row in order, a slot's successive rounds among them."""
         raise NotImplementedError
 
-    def playing(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
+    def _kernel_call(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
         """`play_ahead` into `offer`, as a call that can be repeated on these same arrays."""
         raise NotImplementedError
 
@@ -142,12 +143,15 @@ class BatchMarket(BatchPolicy, ABC):
     def observe(self, slots: Ints, prices: Floats) -> None:
         """See the posted prices. Define this only in a market that reacts to them."""
 
-    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+    def _kernel_call(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
         """`draw` into the last two, as a call that can be repeated on these same arrays."""
         raise NotImplementedError
 
     def checked_draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
         if self.draws_ahead:
-            return cast("tuple[Floats, Floats]", self.draw(slots, rounds))
+            contexts, values = self.draw(slots, rounds)
+            return np.ascontiguousarray(contexts, np.float32), np.ascontiguousarray(
+                values, np.float32
+            )
         drawn = self.draw(slots.copy(), rounds.copy())
         return valid_draw(drawn, self.dim, f"{type(self).__name__}.draw", rounds)

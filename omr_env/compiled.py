@@ -72,7 +72,13 @@ def primitive(typed: Callable[..., Any]) -> Decorator:
 def _note_source(function: Callable[..., Any]) -> None:
     source = inspect.getfile(function)
     if source not in _inlined_sources:
-        _inlined_sources[source] = Path(source).read_bytes()
+        _inlined_sources[source] = Path(source).read_bytes() + _constants(function)
+
+
+def _constants(function: Callable[..., Any]) -> bytes:
+    """The numbers that its module has so far. Kernels freeze them, the imported ones too."""
+    named = function.__globals__.items()
+    return repr([pair for pair in named if isinstance(pair[1], int | float)]).encode()
 
 
 def kernel(function: Function) -> Function:
@@ -113,7 +119,9 @@ def pinned(call: Call, *examples: Any) -> Callable[..., None]:
 def _cached(function: Function, **options: bool) -> Function:
     # numba only notices edits to a kernel's own file. The cache is named after the function,
     # so a digest in that name also retires it when an inlined helper changes.
-    digest = hashlib.sha256(b"".join(_inlined_sources.values())).hexdigest()
+    digest = hashlib.sha256(
+        b"".join([*_inlined_sources.values(), _constants(function)])
+    ).hexdigest()
     function.__qualname__ += f"_{digest[:10]}"
     try:
         compiled = _njit(cache=True, nogil=True, **_OPTIONS, **options)(function)

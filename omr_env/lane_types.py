@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import models, register_model
 
 from omr_env.compiled import Decorator, primitive
 
 LANES = 32
 INDEX = ir.IntType(32)
+
+_memmove: Any = cgutils.raw_memmove
 
 
 class LanesType(types.Type):
@@ -90,7 +92,23 @@ def compiled_store() -> Decorator:
     return primitive(typed)
 
 
+def compiled_move() -> Decorator:
+    def typed(source: Any, count: Any, target: Any, start: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            to = _entry(context, builder, target, values[2], values[3])
+            origin = _entry(context, builder, source, values[0], INDEX(0))
+            _memmove(builder, to, origin, values[1], target.dtype.bitwidth // 8)
+
+        fits = source.layout == target.layout == "C" and source.dtype == target.dtype
+        return (types.void(source, types.int64, target, types.int64), generate) if fits else None
+
+    return primitive(typed)
+
+
+def _entry(context: Any, builder: Any, row: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(row)(context, builder, array).data, [index])
+
+
 def _address(context: Any, builder: Any, row: Any, values: Any, kind: LanesType) -> Any:
-    array, start = values[:2]
-    entry = builder.gep(context.make_array(row)(context, builder, array).data, [start])
+    entry = _entry(context, builder, row, values[0], values[1])
     return builder.bitcast(entry, context.get_value_type(kind).as_pointer())

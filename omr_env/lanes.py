@@ -17,7 +17,14 @@ from numba.core import types
 from numpy.typing import DTypeLike, NDArray
 
 from omr_env.compiled import inline, unsigned
-from omr_env.lane_types import INDEX, compiled_as, compiled_load, compiled_store, shuffled
+from omr_env.lane_types import (
+    INDEX,
+    compiled_as,
+    compiled_load,
+    compiled_move,
+    compiled_store,
+    shuffled,
+)
 from omr_env.lane_types import LANES as LANES
 
 Lanes: TypeAlias = Any
@@ -54,6 +61,11 @@ def store(row: NDArray[Any], start: int, lanes: Lanes) -> None:
     row[start : start + len(lanes)] = lanes
 
 
+@compiled_move()
+def _move_many(source: NDArray[Any], count: int, target: NDArray[Any], start: int) -> None:
+    target[start : start + count] = source[:count]
+
+
 @inline
 def move(source: NDArray[Any], count: int, target: NDArray[Any], start: int) -> None:
     """target[start : start + count] = source[:count], even within one row. It needs no padding."""
@@ -63,17 +75,15 @@ def move(source: NDArray[Any], count: int, target: NDArray[Any], start: int) -> 
         for i in range(6, -1, -1):  # of a fixed length, so that it is unrolled
             if i < count:
                 target[unsigned(start + i)] = source[i]
-    else:
-        first = _load_eight(source, 0)
-        while count > 24:
-            count -= 8
-            store(target, start + count, _load_eight(source, count))
-        middle = (count - 8) >> 1  # three pieces cover what is left, overlapping if need be
-        second, third = _load_eight(source, middle), _load_eight(source, count - 8)
-        store(target, start, first)
+    elif count <= 24:  # two or three pieces, which overlap if need be
+        middle, end = (count - 8) >> 1, count - 8
+        pieces = _load_eight(source, 0), _load_eight(source, middle), _load_eight(source, end)
+        store(target, start, pieces[0])
         if count > 16:
-            store(target, start + middle, second)
-        store(target, start + count - 8, third)
+            store(target, start + middle, pieces[1])
+        store(target, start + end, pieces[2])
+    else:
+        _move_many(source, count, target, start)
 
 
 compiled_as(lambda builder, x, y: builder.fadd(x, y))(operator.add)

@@ -28,12 +28,13 @@ class Lockstep:
 
     @staticmethod
     def suits(match: Match) -> bool:
-        has_kernels = match.seller and match.seller.policy.binds and match.dealer.market.binds
+        has_kernels = match.seller and match.seller.is_kernel and match.dealer.market._is_kernel
         return bool(has_kernels) and match.game.buyers == 1 and len(match.slots) > 1
 
     def play(self, bids: Floats) -> Played:
         """No game may be in its last round. The next call overwrites what this one returns."""
         match, played = self._match, self._played or self._bind()
+        match.begin_change()
         if match.current is not played.deal:
             for reused, column in zip(played.deal, match.current, strict=True):
                 np.copyto(reused, column)  # type: ignore[arg-type]
@@ -58,11 +59,11 @@ class Lockstep:
         played = Played(deal, offer, bids, np.zeros(size), np.zeros(size))
         view = BatchView(deal.slots, deal.round, deal.context, hidden, None)
         calls = [
-            match.seller.policy.playing(view, bids, offer),
+            match.seller.policy._kernel_call(view, bids, offer),
             match.accounts.settling(played),
             match.history.recording(deal, offer, bids),
             partial(_count_round, deal.round, self._previous),
-            match.dealer.market.drawing(deal.slots, deal.round, deal.context, deal.value),
+            match.dealer.market._kernel_call(deal.slots, deal.round, deal.context, deal.value),
         ]
         self._kernels = [pinned(call) for call in calls]
         self._observed_shape = (size, match.game.setting.observation_size)

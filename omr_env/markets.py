@@ -55,23 +55,24 @@ class Sequence(BatchMarket):
 
 class _CompiledMarket(BatchMarket):
     draws_ahead = True
-    binds = True
 
     def draw(self, slots: Ints, rounds: Ints) -> tuple[Floats, Floats]:
         contexts = np.empty((len(slots), self.dim), np.float32)
         values = np.empty(len(slots), np.float32)
-        self.drawing(slots, rounds, contexts, values)()
+        self._kernel_call(slots, rounds, contexts, values)()
         return contexts, values
 
 
 class Uniform(_CompiledMarket):
     """The context is always [1], and values are independent and uniform."""
 
+    _is_kernel = True
+
     def __init__(self, *, low: float = 0.0, high: float = 1.0) -> None:
         self.low = check_number("low", low, 0, 1)
         self.high = check_number("high", high, self.low, 1)
 
-    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+    def _kernel_call(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
         return partial(
             _draw_uniform, self.keys, slots, rounds, self.low, self.high, contexts, values
         )
@@ -93,7 +94,7 @@ class Linear(_CompiledMarket):
     norm 0.8, drawn anew in each episode.
     """
 
-    binds = True
+    _is_kernel = True
     _period = MAX_ROUNDS
     _glides = False
     _norms = (_HIDDEN_NORM, _HIDDEN_NORM)
@@ -112,7 +113,7 @@ class Linear(_CompiledMarket):
     def reset(self, slots: Ints) -> None:
         self._periods[slots] = -1
 
-    def drawing(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+    def _kernel_call(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
         return partial(
             _draw_linear, self.keys, slots, rounds, self._anchors, self._periods,
             self.noise, self._period, self._glides, *self._norms,
@@ -123,6 +124,8 @@ class Linear(_CompiledMarket):
 class Switching(Linear):
     """A linear market whose hidden w is redrawn every `period` rounds, with a norm from
     `low` to `high`."""
+
+    _is_kernel = True
 
     def __init__(
         self, *, dim: int, period: int, noise: float = 0.05, low: float = 0.4, high: float = 0.9
@@ -135,6 +138,7 @@ class Switching(Linear):
 class Drifting(Switching):
     """Like `Switching`, but the hidden w moves in a straight line from each draw to the next."""
 
+    _is_kernel = True
     _glides = True
 
 

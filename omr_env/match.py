@@ -7,7 +7,7 @@ import numpy as np
 from omr_env.adapters import batch_seller
 from omr_env.arrays import Floats, Ints
 from omr_env.dealer import Dealer
-from omr_env.errors import InputError
+from omr_env.errors import GameStateError, InputError
 from omr_env.game import Game, check_game
 from omr_env.history import History
 from omr_env.ledger import Accounts
@@ -92,6 +92,7 @@ class Match:
         self._reacts = game.market.reacts
         self._is_buffered = size == 1 and game.market.draws_ahead
         self._furthest = 0  # no game is past this round
+        self._half_played = False  # stays True if an error cuts a round or a reset short
 
     def prepare(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
         """Clear these slots for new episodes, without dealing a round."""
@@ -104,9 +105,21 @@ class Match:
                 part.reset(slots, seeds, episodes)
 
     def reset(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
+        if len(slots) < len(self.slots):
+            self.begin_change()
+        self._half_played = True
         self.prepare(slots, seeds, episodes)
         self._store(self.dealer.deal(slots, np.ones(len(slots), np.int64)))
         self._furthest = int(self.current.round.max())
+        self._half_played = False
+
+    def begin_change(self) -> None:
+        if self._half_played:
+            raise GameStateError(
+                "an error cut an earlier step or reset short, and left play half done: "
+                "call reset(), for every game"
+            )
+        self._half_played = True
 
     @property
     def may_be_over(self) -> bool:
@@ -119,9 +132,10 @@ class Match:
         return self._furthest >= self.game.rounds
 
     def move_on(self, deal: Deal) -> None:
-        """Take note that a round of every game was played elsewhere, and that `deal` is next."""
+        """End a change in which a round of every game was played elsewhere. `deal` is next."""
         self.current = deal
         self._furthest += 1
+        self._half_played = False
 
     def pending(self, slots: Ints) -> Deal:
         """The round that waits in each of `slots`, which are in increasing order."""
@@ -132,10 +146,14 @@ class Match:
 
     def play(self, deal: Deal, offer: Offer | None = None, bids: Floats | None = None) -> Played:
         """Play the pending rounds. Scripted players make the moves that are not given."""
+        # Kernels index by the buyer unchecked.
+        if self.may_be_over and deal.buyer.min() < 0:
+            raise GameStateError("a game that has ended cannot be played on: call reset()")
+        self.begin_change()
         seller = self.seller if offer is None else None
         buyers = self.buyers if bids is None else None
         # A built-in seller commits and learns in one call, which the bid must come before.
-        at_once = seller is not None and seller.policy.plays_ahead and not seller.policy.observes
+        at_once = seller is not None and seller.is_kernel
         if seller is not None and not at_once:
             offer = seller.commit(deal, self.history)
         if buyers is not None:
@@ -154,6 +172,7 @@ class Match:
         if self._reacts:
             self.dealer.market.observe(deal.slots.copy(), offer.price.copy())
         self._deal_next(deal)
+        self._half_played = False
         return played
 
     def play_ahead(self, first_round: int, count: int) -> Played:

@@ -55,6 +55,7 @@ def form_teams(game: Game, buyers: Buyers) -> list[Team]:
 class ScriptedSeller:
     def __init__(self, game: Game, size: int, seller: BatchSeller) -> None:
         self.policy = seller.spawn(game.setting, size)
+        self.is_kernel = self.policy._is_kernel
 
     def reset(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
         self.policy.begin(slots, stream_keys(seeds, episodes, Stream.SELLER))
@@ -77,7 +78,7 @@ class ScriptedSeller:
         return BatchView(deal.slots, deal.round, deal.context, hidden, None)
 
     def _legal(self, sent: object, deal: Deal) -> Offer:
-        if isinstance(sent, Offer) and not self.policy.observes:
+        if isinstance(sent, Offer) and self.is_kernel:
             return sent
         what = f"what {type(self.policy).__name__}.commit returns"
         if isinstance(sent, Offer):  # a subclass of a built-in seller may have altered it

@@ -130,7 +130,9 @@ class BuyerSeat(Seat):
         self._lockstep: Lockstep | None = None
         if Lockstep.suits(self.match):
             self._lockstep = Lockstep(self.match, self._previous)
-        self._one_discount = self.match.accounts.discounting(self._buyer, np.ones(size, np.int64))
+        self._discount_a_round = self.match.accounts.discounting(
+            self._buyer, np.ones(size, np.int64)
+        )
 
     def reset(self, slots: Ints) -> None:
         super().reset(slots)
@@ -159,7 +161,7 @@ class BuyerSeat(Seat):
         if lockstep is None or match.may_end:
             return None
         played = lockstep.play(self.encoding.decode(actions, match.current.value, "the action"))
-        info = {"round": match.current.round.copy(), "discount": self._one_discount.copy()}
+        info = {"round": match.current.round.copy(), "discount": self._discount_a_round.copy()}
         return lockstep.observe(), self._reward(played.surplus.copy(), match.slots), info
 
     def info(self) -> Info:

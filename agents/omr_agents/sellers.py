@@ -36,7 +36,6 @@ class ExpertSeller(BatchSeller):
 
     observes = False
     plays_ahead = True
-    binds = True
     epsilon = 0.0
     rho = 1.0
     _forced_round = 0
@@ -74,6 +73,8 @@ class ExpertSeller(BatchSeller):
         task = self.task(self.setting)
         self.experts_state = self.experts.start(self.setting, slots)
         self.algorithm_state = self.algorithm.start(task, slots)
+        if isinstance(self.algorithm_state, InterpretedState):
+            self._is_kernel = False
         self._streams = np.zeros((slots, STREAMS), np.uint64)
         self._rewards = padded_zeros((task.experts,), np.float32)
         self._updates = np.zeros(slots, np.int64)
@@ -88,18 +89,18 @@ class ExpertSeller(BatchSeller):
         return self.play_ahead(view, _NOTHING)
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        self.playing(view, outcome.bid, _NO_OFFER)()
+        self._kernel_call(view, outcome.bid, _NO_OFFER)()
 
     def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
         rows, dim = view.context.shape
         offer = Offer(np.empty((rows, dim), np.float32), np.empty(rows, np.float32))
-        self.playing(view, bids, offer)()
+        self._kernel_call(view, bids, offer)()
         return offer
 
     def updates(self) -> Ints:
         return self._updates.copy()
 
-    def playing(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
+    def _kernel_call(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
         state = self.algorithm_state
         if isinstance(state, InterpretedState):
             run = interpreted(price_and_learn)
@@ -118,6 +119,8 @@ class OMR(ExpertSeller):
     The defaults are the paper's: sketch experts and Hedge.
     """
 
+    _is_kernel = True
+
 
 class SUM(ExpertSeller):
     """Algorithm 2, the Sparse Update Mechanism.
@@ -126,6 +129,8 @@ class SUM(ExpertSeller):
     A bid is fed back only with probability `rho`, which makes it gain little. `rho` defaults to
     the paper's, for buyers whose discount is at most `max_discount`.
     """
+
+    _is_kernel = True
 
     def __init__(
         self,

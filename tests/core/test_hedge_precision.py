@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from omr_agents import Hedge
-from omr_agents.algorithms.sampling import empty_urns
+from omr_agents.algorithms.sampling import empty_sampler
 from support.stepping import HEDGE_ERROR, chances, start, update
 
 RATES = [1e-5, 0.01, 0.3125, 0.5, 0.51, 1.01, 2.8, 10, 10.1, 500, 1e300]
@@ -24,23 +24,23 @@ def test_chances_keep_their_stated_error(eta, repeated):
         totals += rewards
         exact = softmax(eta * (totals - totals.max()))
         np.testing.assert_allclose(chances(state), exact, rtol=HEDGE_ERROR, atol=1e-13)
-    assert not state.urns.weights[0, experts:].any()
+    assert not state.sampler.weights[0, experts:].any()
 
 
 def filled(weights):
-    urns = empty_urns(1, len(weights))
-    urns.weights[0, : len(weights)] = weights
-    urns.recount(0)
-    return urns
+    sampler = empty_sampler(1, len(weights))
+    sampler.weights[0, : len(weights)] = weights
+    sampler.recount(0)
+    return sampler
 
 
 @pytest.mark.parametrize("experts", [1, 2, 31, 32, 33, 64, 1_000, 1_000_000])
 def test_a_draw_is_the_expert_at_that_quantile(experts):
     rng = np.random.default_rng(experts)
     weights = np.exp(rng.uniform(-8, 0, experts)).astype(np.float32)
-    urns, edges = filled(weights), np.append(0, weights.cumsum(dtype=float))
+    sampler, edges = filled(weights), np.append(0, weights.cumsum(dtype=float))
     for quantile in rng.random(2_000):
-        expert = urns.pick(0, quantile)
+        expert = sampler.pick(0, quantile)
         assert edges[expert] / edges[-1] - 3e-7 <= quantile <= edges[expert + 1] / edges[-1] + 3e-7
 
 
@@ -50,7 +50,7 @@ def test_an_expert_of_no_weight_is_never_drawn(experts):
     for _ in range(50):
         weights = (rng.random(experts) * (rng.random(experts) < 0.1)).astype(np.float32)
         weights[rng.integers(experts)] = 1
-        urns, edges = filled(weights), weights.cumsum(dtype=float) / weights.sum(dtype=float)
+        sampler, edges = filled(weights), weights.cumsum(dtype=float) / weights.sum(dtype=float)
         near = (np.unique(edges)[:, None] + np.linspace(-2e-7, 2e-7, 21)).ravel()
         for quantile in [0.0, *near.clip(0, 1 - 2**-53)]:
-            assert weights[urns.pick(0, quantile)] > 0
+            assert weights[sampler.pick(0, quantile)] > 0

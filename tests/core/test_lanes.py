@@ -54,7 +54,9 @@ def test_move_copies_exactly_its_range(within_one_row):
             np.testing.assert_array_equal(target, expected)
 
 
-@pytest.mark.parametrize(("dim", "count"), [(1, 21), (1, 33), (2, 32), (5, 100), (40, 65)])
+@pytest.mark.parametrize(
+    ("dim", "count"), [(1, 21), (1, 33), (2, 32), (5, 100), (40, 65), (200, 170)]
+)
 def test_an_expert_earns_the_very_price_that_it_would_post(dim, count):
     rng = np.random.default_rng(dim)
     weights = (unit_vectors(rng, count, dim) * rng.random((count, 1))).astype(np.float32)

@@ -80,12 +80,13 @@ def test_the_caller_owns_what_it_is_given_and_a_refused_action_changes_nothing()
 
 class Dearer(OMR):
     def play_ahead(self, view, bids):
+        assert not len(bids), "the bid came before the price"
         return np.full(len(view.slots), 0.125)
 
 
 class Cheaper(markets.Uniform):
-    def draw(self, slots, rounds):
-        contexts, values = super().draw(slots, rounds)
+    def checked_draw(self, slots, rounds):
+        contexts, values = super().checked_draw(slots, rounds)
         return contexts, values / 4
 
 

@@ -176,3 +176,20 @@ def test_slips_that_would_mislead_give_a_warning(seller, message):
 @pytest.mark.filterwarnings("error")
 def test_a_sound_policy_gives_no_warning():
     assert omr_env.play(CONSTANT, Flat(), Haggler()).revenue > 0
+
+
+@pytest.mark.parametrize(
+    "lay_out",
+    [np.asfortranarray, np.float64, lambda rows: np.broadcast_to(rows[0], rows.shape)],
+    ids=["by columns", "float64", "broadcast"],
+)
+def test_a_market_that_draws_ahead_may_lay_its_arrays_out_as_it_likes(lay_out):
+    class Even(omr_env.BatchMarket):
+        dim, draws_ahead = 4, True
+
+        def draw(self, slots, rounds):
+            return lay_out(np.full((len(slots), 4), 0.5, "f")), np.ones(len(slots))
+
+    envs = omr_env.BuyerVectorEnv(omr_env.Game(rounds=3, market=Even()), HALF, num_envs=2)
+    envs.reset(seed=0)
+    assert (envs.named(envs.step([1, 1])[0]).past_contexts[:, 0] == 0.5).all()

@@ -20,10 +20,11 @@ for dim, experts in [
 ]:
     game, seller = omr_env.Game(rounds=150, dim=dim), agents.OMR(experts=experts)
     omr_env.play(game, seller, agents.Truthful(), watch=lambda block: prices.extend(block.price[0]))
-envs = omr_env.BuyerVectorEnv(game, seller, num_envs=2)
+envs = omr_env.BuyerVectorEnv(game, agents.OMR(experts=agents.Grid(step=0.1)), num_envs=2)
 envs.reset(seed=0)
 seen = [envs.step([0.4, 0.6])[0].tolist() for _ in range(8)]
-print(json.dumps({"prices": np.array(prices).tolist(), "seen": seen}))
+weights = envs._seat.match.seller.policy.algorithm_state.sampler.weights.tolist()
+print(json.dumps({"prices": np.array(prices).tolist(), "seen": seen, "weights": weights}))
 """
 
 

@@ -15,7 +15,7 @@ _SLOT = np.zeros(1, np.int64)
 def chances(state):
     """The probability of each expert in the next draw of Hedge or AdaHedge."""
     if isinstance(state, HedgeState):
-        weights = state.urns.weights[0, : state.urns.experts].astype(float)
+        weights = state.sampler.weights[0, : state.sampler.experts].astype(float)
     else:
         weights = np.diff(state.cumulative[0], prepend=0.0)
     return weights / weights.sum()

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from omr_agents.algorithms.base import Algorithm, Task
-from omr_agents.algorithms.sampling import Urns, empty_urns
+from omr_agents.algorithms.sampling import Sampler, empty_sampler
 from omr_agents.algorithms.weights import exp_below_zero, rebase
 from omr_env.arrays import Doubles, Floats, Ints, Keys
 from omr_env.compiled import inline, loop, method
@@ -42,7 +42,7 @@ class HedgeState(NamedTuple):
     halvings: int  # that bring eta within _REACH
     ages: Ints  # updates since the last refresh
     scores: Doubles
-    urns: Urns
+    sampler: Sampler
 
     def reset(self, slots: Ints, keys: Keys) -> None:
         _level_each(self, slots)
@@ -50,18 +50,18 @@ class HedgeState(NamedTuple):
     @method
     def level(self, slot: int) -> None:
         """Forget all rewards."""
-        for k in range(self.urns.experts):
-            self.scores[slot, k], self.urns.weights[slot, k] = 0.0, 1.0
+        for k in range(self.sampler.experts):
+            self.scores[slot, k], self.sampler.weights[slot, k] = 0.0, 1.0
         self.ages[slot] = 0
-        self.urns.recount(slot)
+        self.sampler.recount(slot)
 
     @method
     def draw(self, slot: int, key: np.uint64, round: int) -> int:
-        return self.urns.pick(slot, uniform(key, round))
+        return self.sampler.pick(slot, uniform(key, round))
 
     @method
     def update(self, slot: int, rewards: Floats) -> None:
-        scores, weights = self.scores[slot], self.urns.weights[slot]
+        scores, weights = self.scores[slot], self.sampler.weights[slot]
         rate = singles(min(self.eta / (1 << self.halvings), _REACH))
         for k in range(0, len(rewards), LANES):
             reward = load(rewards, k)
@@ -69,18 +69,18 @@ class HedgeState(NamedTuple):
             store(weights, k, load(weights, k) * _exp(rate * reward, self.halvings))
         self.ages[slot] += 1
         if self.ages[slot] < self.period:
-            self.urns.recount(slot)
+            self.sampler.recount(slot)
         else:
             self.refresh(slot)
 
     @method
     def refresh(self, slot: int) -> None:
-        scores, weights = self.scores[slot][: self.urns.experts], self.urns.weights[slot]
+        scores, weights = self.scores[slot][: self.sampler.experts], self.sampler.weights[slot]
         rebase(scores)
         for k in range(len(scores)):
             weights[k] = exp_below_zero(self.eta * scores[k])
         self.ages[slot] = 0
-        self.urns.recount(slot)
+        self.sampler.recount(slot)
 
 
 @inline
@@ -116,7 +116,7 @@ class Hedge(Algorithm):
         halvings = math.ceil(math.log2(max(1.0, eta / _REACH))) if period > 1 else 0
         scores = padded_zeros((slots, task.experts), np.float64)
         ages = np.zeros(slots, np.int64)
-        return HedgeState(eta, period, halvings, ages, scores, empty_urns(slots, task.experts))
+        return HedgeState(eta, period, halvings, ages, scores, empty_sampler(slots, task.experts))
 
     def regret_bound(self, log_experts: float, updates: float) -> float:
         eta = self.rate(log_experts, updates)

@@ -16,7 +16,7 @@ from omr_env.lanes import LANES, count_at_most, last, load, padded_zeros, runnin
 _BELOW_ONE = np.nextafter(np.float32(1), np.float32(0))
 
 
-class Urns(NamedTuple):
+class Sampler(NamedTuple):
     experts: int  # the weights past these are padding, and stay 0
     weights: Floats  # (slots, experts)
     blocks: Doubles  # running sums to the end of each block, if there are several
@@ -45,6 +45,6 @@ class Urns(NamedTuple):
         return start + count_at_most(sums, target)
 
 
-def empty_urns(slots: int, count: int) -> Urns:
+def empty_sampler(slots: int, count: int) -> Sampler:
     weights = padded_zeros((slots, count), np.float32)
-    return Urns(count, weights, np.zeros((slots, weights.shape[1] // LANES)))
+    return Sampler(count, weights, np.zeros((slots, weights.shape[1] // LANES)))

@@ -19,12 +19,15 @@ from omr_env.observations import Setting
 from omr_env.rules import NORM_SLACK
 
 _MAX_GRID_NUMBERS = 10**8
+_MAX_WIDENED_NUMBERS = 2**15
 
 
 class FixedState(NamedTuple):
     columns: Floats  # (dim, experts), the same in every slot
-    widened: Doubles  # the same again, which spares a third of the work on rewards
-    context: Doubles  # scratch, likewise
+    # Converting to float64 is a third of the work on rewards, so a set that is small enough to
+    # stay in the processor's cache is also kept converted. Otherwise this is empty.
+    widened: Doubles
+    context: Doubles  # scratch
 
     def reset(self, slots: Ints) -> None:
         pass
@@ -41,13 +44,15 @@ class FixedState(NamedTuple):
 
     @method
     def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
-        if len(context) > 1:
+        if len(context) == 1:  # a lone product rounds the same in float32
+            for k in range(0, len(out), LANES):
+                store(out, k, revenues(load(self.columns[0], k) * context[0], bid))
+        elif len(self.widened):
             for i in range(len(context)):
                 self.context[i] = context[i]
             linear_rewards(self.widened, self.context, bid, out)
-            return
-        for k in range(0, len(out), LANES):  # a lone product rounds the same in float32
-            store(out, k, revenues(load(self.columns[0], k) * context[0], bid))
+        else:
+            linear_rewards(self.columns, context, bid, out)
 
     @method
     def absorb(
@@ -66,8 +71,11 @@ class FixedExperts(ExpertSet):
 
     def start(self, setting: Setting, slots: int) -> FixedState:
         points = self.points(setting.dim)
-        columns, widened = (padded_zeros(points.T.shape, kind) for kind in (np.float32, np.float64))
-        columns[:, : len(points)] = widened[:, : len(points)] = points.T
+        columns = padded_zeros(points.T.shape, np.float32)
+        columns[:, : len(points)] = points.T
+        kept = columns if columns.size <= _MAX_WIDENED_NUMBERS else columns[:0]
+        widened = padded_zeros(kept.shape, np.float64)
+        widened[:] = kept
         return FixedState(columns, widened, np.zeros(setting.dim))
 
 

@@ -66,13 +66,13 @@ class ParticleState(NamedTuple):
     def absorb(
         self, slot: int, key: np.uint64, round: int, context: Floats, bid: np.float32, learner: Any
     ) -> None:
-        weights, count = learner.urns.weights[slot], len(self.parents)
+        weights, count = learner.sampler.weights[slot], len(self.parents)
         if _effective_size(weights) >= count / 2:
             return
         # Systematic resampling: evenly spaced quantiles behind one random offset.
         offset = uniform(derive(key, _RESAMPLE), round)
         for particle in range(count):
-            self.parents[particle] = learner.urns.pick(slot, (particle + offset) / count)
+            self.parents[particle] = learner.sampler.pick(slot, (particle + offset) / count)
         _inherit(self.budgets[slot], self.parents, self.spare)
         for i in range(len(context)):
             _inherit(self.sums[slot, i], self.parents, self.spare)
