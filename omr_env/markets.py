@@ -16,7 +16,7 @@ from omr_env.limits import MAX_DIM, MAX_ROUNDS
 from omr_env.moves import as_numbers
 from omr_env.observations import Setting
 from omr_env.policies import Market
-from omr_env.streams import derive, disc_to_gaussians, exponential, fill_disc, uniform
+from omr_env.streams import derive, exponential, fill_gaussians, uniform
 
 __all__ = ["Drifting", "Linear", "Reactive", "Sequence", "Switching", "Uniform"]
 
@@ -114,10 +114,12 @@ class Linear(_CompiledMarket):
         self._periods[slots] = -1
 
     def _kernel_call(self, slots: Ints, rounds: Ints, contexts: Floats, values: Floats) -> Call:
+        row_keys = np.empty(_STAGED_ROWS, np.uint64)  # these and the logs are scratch
+        normals = np.empty(_STAGED_ROWS * (self.dim + 2))
         return partial(
             _draw_linear, self.keys, slots, rounds, self._anchors, self._periods,
             self.noise, self._period, self._glides, *self._norms,
-            np.empty((_STAGED_ROWS, self.dim // 2 * 2 + 2)), contexts, values,
+            row_keys, normals, np.empty(len(normals) // 2), contexts, values,
         )  # fmt: skip
 
 
@@ -157,18 +159,18 @@ def _draw_anchor(key: np.uint64, low: float, high: float, anchor: Doubles) -> No
 def _draw_linear(
     keys: Keys, slots: Ints, rounds: Ints, anchors: Doubles, periods: Ints,
     noise: float, period: int, glides: bool, low: float, high: float,
-    normals: Doubles, contexts: Floats, values: Floats,
+    row_keys: Keys, normals: Doubles, logs: Doubles, contexts: Floats, values: Floats,
 ) -> None:  # fmt: skip
-    # `normals` is scratch: a row has one for each dimension and one for the noise, in whole pairs.
+    each = contexts.shape[1] // 2 * 2 + 2  # a normal a dimension and one for noise, in pairs
     # Each stage takes several rows, so that the processor can work on them side by side.
-    for first in range(0, len(slots), len(normals)):
-        rows = range(first, min(first + len(normals), len(slots)))
-        for row in rows:
-            key = derive(derive(keys[unsigned(slots[row])], _ROUNDS), rounds[row])
-            fill_disc(key, normals[unsigned(row - first)])
-        for row in rows:
-            disc_to_gaussians(normals[unsigned(row - first)])
-        for row in rows:
+    for first in range(0, len(slots), _STAGED_ROWS):
+        count = min(_STAGED_ROWS, len(slots) - first)
+        for i in range(count):
+            row = unsigned(first + i)
+            row_keys[i] = derive(derive(keys[unsigned(slots[row])], _ROUNDS), rounds[row])
+        fill_gaussians(row_keys[:count], each, normals, logs)
+        for i in range(count):
+            row = unsigned(first + i)
             slot = unsigned(slots[row])
             offset = rounds[row] - 1 - periods[slot] * period
             if not 0 <= offset < period:
@@ -178,9 +180,8 @@ def _draw_linear(
                     anchor_key = derive(derive(keys[slot], _ANCHORS), index + ahead)
                     _draw_anchor(anchor_key, low, high, anchors[slot, ahead])
             along = offset / period if glides else 0.0
-            values[row] = _context_value(
-                normals[unsigned(row - first)], noise, anchors[slot], along, contexts[row]
-            )
+            drawn = normals[i * each :]
+            values[row] = _context_value(drawn, noise, anchors[slot], along, contexts[row])
 
 
 @inline

@@ -58,7 +58,7 @@ def exponential(key: np.uint64, counter: int) -> float:
 
 
 @inline
-def fill_disc(key: np.uint64, out: Doubles) -> None:
+def _fill_disc(key: np.uint64, out: Doubles) -> None:
     """Fill `out`, whose length is even, with uniform points of the unit disc."""
     filled = counter = 0
     while filled < len(out):
@@ -70,13 +70,20 @@ def fill_disc(key: np.uint64, out: Doubles) -> None:
 
 
 @inline
-def disc_to_gaussians(points: Doubles) -> None:
-    """Marsaglia's polar method: each point of `fill_disc` becomes two standard normals."""
-    for pair in range(len(points) // 2):
-        a, b = points[2 * pair], points[2 * pair + 1]
-        squared = a * a + b * b
-        scale = math.sqrt(-2 * math.log(squared) / squared)
-        points[2 * pair], points[2 * pair + 1] = a * scale, b * scale
+def fill_gaussians(keys: Keys, each: int, out: Doubles, logs: Doubles) -> None:
+    """`each` standard normals, an even number, from one stream after another. `logs` is scratch.
+
+    This is Marsaglia's polar method. Its stages are apart so that the last can be vectorised.
+    """
+    for row in range(len(keys)):
+        _fill_disc(keys[row], out[row * each : (row + 1) * each])
+    pairs = len(keys) * each // 2
+    for i in range(pairs):
+        logs[i] = math.log(out[2 * i] * out[2 * i] + out[2 * i + 1] * out[2 * i + 1])
+    for i in range(pairs):
+        a, b = out[2 * i], out[2 * i + 1]
+        scale = math.sqrt(-2 * logs[i] / (a * a + b * b))
+        out[2 * i], out[2 * i + 1] = a * scale, b * scale
 
 
 def uniforms(keys: Keys, counters: Ints) -> Doubles:
