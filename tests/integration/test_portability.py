@@ -1,4 +1,4 @@
-"""A seed gives the same prices with no vector instructions, and with no compiler at all."""
+"""A seed gives the same prices on the plainest processor, and with no compiler at all."""
 
 import json
 import os
