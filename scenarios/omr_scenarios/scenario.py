@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from omr_agents import Learning, Truthful, train_buyer
+from omr_agents.buyers.trained import TrainedBuyer
 from omr_env import Game, markets, schedules
 from omr_env.aec import PricingEnv
 from omr_env.errors import InputError, check_count, check_number, unknown
@@ -22,7 +23,6 @@ from omr_scenarios.progress import track
 from omr_scenarios.schema import ScenarioSettings
 from omr_scenarios.sources import locate, read_toml
 from omr_scenarios.training.buyer_kinds import Untrained
-from omr_scenarios.training.ppo import PPOBuyer
 from omr_scenarios.validation import Settings, located, validate
 
 _DEFAULT_TOTAL_ROUNDS = 200_000  # over all seeds, when their number is not given
@@ -198,7 +198,7 @@ class Scenario:
                 f"{MAX_TRAINED_BUYERS}: train one with `omr train`, and give them all its path"
             )
         for index, crowd in enumerate(crowds):
-            if isinstance(crowd.policy, Learning | PPOBuyer):
+            if isinstance(crowd.policy, TrainedBuyer):
                 with located(f"buyers.{index}"):
                     crowd.policy.check_fits(self.game.setting)
 

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from omr_agents.buyers.network import (
     on_grid,
     standardised,
 )
+from omr_agents.buyers.trained import TrainedBuyer
 from omr_env.arrays import Doubles, Floats
-from omr_env.batch_policies import BatchBuyer, BatchView
 from omr_env.errors import InputError, check_count, check_number
 from omr_env.limits import MAX_BUYER_BYTES, MAX_DIM, MAX_ROUNDS, MAX_WINDOW
 from omr_env.observations import Observation, Setting
@@ -30,7 +30,7 @@ _KIND = "omr-env learning buyer"
 _LARGE = 1e30
 
 
-class Learning(BatchBuyer):
+class Learning(TrainedBuyer):
     """Made by `train_buyer` or `Learning.load`. It bids its network's best-scored choice.
 
     Past the rounds that it trained on, whose weight was negligible, it bids its value.
@@ -69,18 +69,10 @@ class Learning(BatchBuyer):
                 f"{setting.window}: raise window, or train one for this game"
             )
 
-    def allocate(self, slots: int) -> None:
-        self.check_fits(self.setting)
-
-    def bid(self, view: BatchView) -> Floats:
-        seen = cast(Observation, view.observation)
-        untrained = seen.progress > np.float32(self._until)
-        if untrained.all():
-            return view.value
+    def _trained_bids(self, seen: Observation) -> Floats:
         inputs = on_grid(standardised(self._senses.read(seen), self._centre, self._scale))
         choices = self._layers.scores(on_grid(self._layers.units(inputs))).argmax(axis=1)
-        choices[untrained] = 0
-        return self._menu.bids(view.value, choices)
+        return self._menu.bids(seen.value, choices)
 
     def to_bytes(self) -> bytes:
         """JSON that holds numbers only."""

@@ -3,12 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from omr_agents import Learning
+from omr_agents.buyers.trained import TrainedBuyer
 from omr_env.errors import InputError, unknown
 from omr_env.limits import MAX_PROFILES, MAX_STATE_BYTES
 from omr_env.scripted import AnyBuyer
 from omr_scenarios.scenario import Scenario
-from omr_scenarios.training.ppo import PPOBuyer
 from omr_scenarios.turns import first_turns
 from omr_scenarios.validation import located
 
@@ -39,7 +38,7 @@ def build_menu(scenario: Scenario) -> dict[str, AnyBuyer]:
     for name, entry in (scenario.settings.equilibria.menu or {}).items():
         where = f"equilibria.menu.{name}"
         menu[name], _ = scenario.builder.build("buyer", entry, where)
-        if isinstance(menu[name], Learning | PPOBuyer):
+        if isinstance(menu[name], TrainedBuyer):
             with located(where):
                 menu[name].check_fits(scenario.game.setting)
     return menu

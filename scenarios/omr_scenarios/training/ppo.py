@@ -7,14 +7,12 @@ import zipfile
 import zlib
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from omr_agents.buyers.learning import check_format, read_saved_buyer, stored_array
 from omr_agents.buyers.stakes import check_bids
+from omr_agents.buyers.trained import TrainedBuyer
 from omr_env.arrays import Floats
-from omr_env.batch_policies import BatchBuyer, BatchView
 from omr_env.errors import InputError, check_number
 from omr_env.game import Game
 from omr_env.observations import Observation, Setting
@@ -67,7 +65,7 @@ def train_ppo(
     return training.buyer()
 
 
-class PPOBuyer(BatchBuyer):
+class PPOBuyer(TrainedBuyer):
     """Plays the likeliest action of a Stable-Baselines3 PPO checkpoint.
 
     Loading a checkpoint runs code from it: open only those that you trust.
@@ -110,15 +108,8 @@ class PPOBuyer(BatchBuyer):
                 f"and this game's have {setting.observation_size} entries: train one for this game"
             )
 
-    def allocate(self, slots: int) -> None:
-        self.check_fits(self.setting)
-
-    def bid(self, view: BatchView) -> Floats:
-        seen = cast(Observation, view.observation)
-        untrained = seen.progress > np.float32(self._until)
-        if untrained.all():
-            return view.value
-        return np.where(untrained, view.value, self._actor.bid(seen))
+    def _trained_bids(self, seen: Observation) -> Floats:
+        return self._actor.bid(seen)
 
     def to_bytes(self) -> bytes:
         """A zip that `stable_baselines3.PPO.load` also opens."""
