@@ -152,21 +152,21 @@ class Match:
         self.begin_change()
         seller = self.seller if offer is None else None
         buyers = self.buyers if bids is None else None
-        # A built-in seller commits and learns in one call, which the bid must come before.
-        at_once = seller is not None and seller.is_kernel
-        if seller is not None and not at_once:
-            offer = seller.commit(deal, self.history)
+        # A kernel commits and learns in one call, after the bid. Any other seller moves first.
+        stepwise = None if seller is None or seller.is_kernel else seller
+        if stepwise is not None:
+            offer = stepwise.commit(deal, self.history)
         if buyers is not None:
             bids = buyers.bid(deal, self.history)
         assert bids is not None
-        if seller is not None and at_once:
-            offer, seller = seller.play_ahead(deal, bids), None
-        assert offer is not None
+        if offer is None:
+            assert seller is not None
+            offer = seller.play_ahead(deal, bids)
         played = self.accounts.settle(deal, offer, bids)
         if self.history is not None:
             self.history.record(deal, offer, bids)
-        if seller is not None:
-            seller.learn(played)
+        if stepwise is not None:
+            stepwise.learn(played)
         if buyers is not None:
             buyers.learn(played)
         if self._reacts:
