@@ -21,7 +21,6 @@ from omr_agents.paper import (
     one_round_gain_bound,
     paper_rho,
     sum_regret_bound,
-    total_gain_bound,
 )
 from omr_agents.sellers import OMR, SUM, FixedPrice
 
@@ -52,6 +51,5 @@ __all__ = [
     "sketch_of",
     "sketch_weights",
     "sum_regret_bound",
-    "total_gain_bound",
     "train_buyer",
 ]

@@ -5,7 +5,8 @@ few of those, Student's interval is too narrow at the top. SUM's bound on the to
 what all of them together can add, so it is added to the interval's upper end.
 """
 
-from omr_agents import SUM, total_gain_bound
+from omr_agents import SUM
+from omr_agents.paper import total_gain_bound
 from omr_env import Game
 from omr_env.scripted import AnySeller
 

@@ -19,8 +19,8 @@ from omr_agents import (
     Truthful,
     Underbid,
     equilibrium_delta,
-    total_gain_bound,
 )
+from omr_agents.paper import total_gain_bound
 from omr_agents.pricing_loop import UPDATE_COIN, seller_streams
 from omr_env import Game, markets, play, schedules
 from omr_env.streams import Stream, stream_keys, uniforms

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from omr_agents import SUM, total_gain_bound
+from omr_agents import SUM
+from omr_agents.paper import total_gain_bound
 from omr_env.arrays import Doubles
 from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.estimates import CONFIDENCE, estimate
