@@ -1,13 +1,13 @@
 """A PPO training that an earlier version stored still opens, plays and goes on."""
 
 import shutil
-from pathlib import Path
 
 import pytest
 
 import omr_scenarios
+from support.stored import FIXTURES
 
-STORED = Path(__file__).parents[1] / "core" / "fixtures" / "ppo-format-1"
+STORED = FIXTURES / "ppo-format-1"
 
 
 def test_the_stored_buyer_earns_what_it_did():

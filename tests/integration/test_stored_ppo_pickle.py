@@ -2,13 +2,13 @@
 
 import lzma
 import pickle
-from pathlib import Path
 
 import numpy as np
 
 import omr_env
+from support.stored import FIXTURES
 
-SAMPLE = Path(__file__).parents[1] / "core" / "fixtures" / "pickles-0.1" / "ppo.pickle.xz"
+SAMPLE = FIXTURES / "pickles-0.1" / "ppo.pickle.xz"
 
 
 def test_a_pickled_ppo_buyer_plays_the_same():

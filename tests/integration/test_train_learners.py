@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,9 @@ from omr_scenarios.cli import app
 from omr_scenarios.ppo import training as ppo_training
 from omr_scenarios.training import scores
 from omr_scenarios.training.scores import trend
+from support.stored import FIXTURES
 
-STORED = Path(__file__).parents[1] / "core" / "fixtures" / "learners-format-2"
+STORED = FIXTURES / "learners-format-2"
 SHORT = {"rounds": 12, "seeds": 200, "sellers.omr.algorithm": {"kind": "hedge", "eta": 2}}
 
 

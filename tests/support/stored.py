@@ -1,8 +1,11 @@
-"""The check that every stored result must pass."""
+"""Where the stored samples are, and the check that every stored result must pass."""
 
 import json
+from pathlib import Path
 
 import omr_scenarios
+
+FIXTURES = Path(__file__).parents[1] / "core" / "fixtures"
 
 
 def assert_opens_whole(folder, command):

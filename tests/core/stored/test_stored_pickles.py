@@ -4,14 +4,14 @@ import lzma
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import omr_env
+from support.stored import FIXTURES
 
-SAMPLE = Path(__file__).parent / "fixtures" / "pickles-0.1" / "objects.pickle"
+SAMPLE = FIXTURES / "pickles-0.1" / "objects.pickle"
 STORED = pickle.loads(SAMPLE.read_bytes())
 IN_PLAY = SAMPLE.parents[1] / "environments-0.1.pickle.xz"
 
@@ -26,7 +26,7 @@ def test_a_pickled_game_seller_and_buyer_play_the_same(names):
 
 def test_the_sample_loads_in_a_process_that_has_imported_nothing():
     code = f"import pickle; print(pickle.load(open({str(SAMPLE)!r}, 'rb'))['totals'].sales)"
-    tests = Path(__file__).parents[1]
+    tests = FIXTURES.parents[1]
     output = subprocess.run([sys.executable, "-c", code], cwd=tests, capture_output=True, text=True)
     assert output.stdout.strip() == str(STORED["totals"].sales), output.stderr
 

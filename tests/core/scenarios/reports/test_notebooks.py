@@ -3,7 +3,6 @@
 import pickle
 import re
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -14,8 +13,8 @@ from omr_agents import FixedPrice, Truthful
 from omr_env.engine.simulation import Totals
 from omr_env.errors import InputError
 from omr_scenarios.spec.display import scenario_html
+from support.stored import FIXTURES
 
-FIXTURES = Path(__file__).parent / "fixtures"
 RESULTS = FIXTURES / "results-format-1"
 # The columns that tell rows apart, a column, and where the summary has that of the last row.
 SHAPES = {

@@ -4,7 +4,6 @@ import json
 import os
 import pickle
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,10 @@ from omr_agents import Learning, Truthful, train_buyer
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_env import BatchView, Game, InputError, Observation, play
 from omr_scenarios.spec import scenario as scenarios
+from support.stored import FIXTURES
 
 # Written in format 1, which every later version must open and play the same. Never rewrite it.
-FORMAT_1 = Path(__file__).parent / "fixtures" / "learning-buyer-format-1.json"
+FORMAT_1 = FIXTURES / "learning-buyer-format-1.json"
 SHORT = {"rounds": 8, "seeds": 20}
 UNTRAINED = {"kind": "learning", "iterations": 2, "discount": 0.99}
 

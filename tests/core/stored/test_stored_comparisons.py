@@ -3,17 +3,14 @@
 What `plan` finds is not pinned: only truthful figures, budgets and how a saved plan plays.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import omr_scenarios
 from omr_scenarios.training.seating import reseated
 from support.policies import record
-from support.stored import assert_opens_whole
+from support.stored import FIXTURES, assert_opens_whole
 
-FIXTURES = Path(__file__).parent / "fixtures"
 STORED = FIXTURES / "comparisons-format-1"
 samples = pytest.mark.parametrize("sample", ["ranking", "advice", "hardened"])
 

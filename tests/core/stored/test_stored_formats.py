@@ -1,15 +1,13 @@
 """What an earlier version stored still opens, and still means the same. Never edit the fixtures."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 import omr_scenarios
 from omr_scenarios.reports import COMMANDS
-from support.stored import assert_opens_whole
+from support.stored import FIXTURES, assert_opens_whole
 
-FIXTURES = Path(__file__).parent / "fixtures"
 RESULTS = FIXTURES / "results-format-1"
 
 

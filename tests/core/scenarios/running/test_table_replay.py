@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,8 @@ from omr_scenarios.reports.wording import buyers_note, setup_notes
 from omr_scenarios.running.replay import is_table, replay_scenario
 from omr_scenarios.spec import table_market
 from support.commands import omr_json
+from support.stored import FIXTURES
 
-FIXTURES = Path(__file__).parent / "fixtures"
 COLUMNS = {
     "who": ["ann", "bob", None, "ann"],
     "day": [date(2024, 3, 1), date(2024, 3, 2), None, date(2024, 3, 9)],

@@ -6,7 +6,6 @@ import io
 import re
 import sys
 import time
-from pathlib import Path
 
 import pytest
 import typer
@@ -16,8 +15,9 @@ from omr_scenarios.cli import app
 from omr_scenarios.progress import screens, showing_progress, tasks, track
 from omr_scenarios.results import csv_file
 from support.commands import omr, refusal
+from support.stored import FIXTURES
 
-RUN = Path(__file__).parent / "fixtures" / "results-format-1" / "run"
+RUN = FIXTURES / "results-format-1" / "run"
 FAILING = """
 import omr_env
 

@@ -3,14 +3,13 @@
 import json
 import shutil
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import omr_scenarios
+from support.stored import FIXTURES
 
-FIXTURES = Path(__file__).parent / "fixtures"
 STORED = FIXTURES / "results-format-1" / "train"
 OLD_SWEEP = FIXTURES / "learning-sweep-0.1"
 
