@@ -21,7 +21,7 @@ from omr_agents import (
 from omr_agents.sellers.analysis import Analysis, analyses, analysis_of
 from omr_agents.sellers.models import StateModel
 from omr_env import Game, InputError, markets, play
-from omr_scenarios.auditing.exact import best_response
+from omr_scenarios.attacks.exact import best_response
 from support.delays import OpenLoop, Ratchet
 from support.policies import LastBid
 

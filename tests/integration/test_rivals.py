@@ -25,7 +25,7 @@ from omr_agents import (
     guarantees,
 )
 from omr_env import BatchOutcome, BatchView, Game, InputError, markets, play, schedules
-from omr_scenarios.auditing.exact import best_response
+from omr_scenarios.attacks.exact import best_response
 from omr_scenarios.spec.library import library
 from support import plain_rivals as plain
 from support.commands import omr_json

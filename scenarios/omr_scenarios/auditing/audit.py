@@ -7,12 +7,12 @@ from typing import Any
 
 from omr_env import read_table
 from omr_env.errors import check_keywords
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.buyers import describe_buyer, each_alone
 from omr_scenarios.auditing.controls import Controls
 from omr_scenarios.auditing.examination import Examination, examine
 from omr_scenarios.auditing.hardening import hardening, with_twins
 from omr_scenarios.auditing.request import requested, with_options
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.results import Result, csv_file, make_result

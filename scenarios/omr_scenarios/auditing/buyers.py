@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from omr_scenarios.attacks.plan.attack import ground_of
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.examination import Examination, Task, begin, carry_out
-from omr_scenarios.auditing.planned import ground_of
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.turns import shares
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.spec.scenario import Scenario
 
 _FEW_LATER_ROUNDS = 3

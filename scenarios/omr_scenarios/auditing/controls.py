@@ -16,9 +16,9 @@ from omr_env import BatchOutcome, BatchSeller, BatchView
 from omr_env.arrays import Floats, Ints
 from omr_env.engine.players import AnySeller
 from omr_env.kernels.compiled import kernel
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.examination import Examination, Task, begin, carry_out
 from omr_scenarios.auditing.methods import Budget
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.spec.scenario import Scenario

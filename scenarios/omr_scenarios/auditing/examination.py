@@ -10,10 +10,10 @@ import numpy as np
 from omr_agents import Truthful
 from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.findings import Baseline, Bound, Finding, Verdict
 from omr_scenarios.auditing.methods import METHODS, Budget, Terms, notably_above
 from omr_scenarios.auditing.scoring import Score, score
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.spec.scenario import Scenario

@@ -9,11 +9,11 @@ import numpy as np
 from omr_agents.sellers.analysis import Dial, dial_of
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.buyers import describe_buyer
 from omr_scenarios.auditing.controls import Controls
 from omr_scenarios.auditing.examination import Examination, examine
 from omr_scenarios.auditing.request import requested, with_options
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.results import Result, csv_file, make_result

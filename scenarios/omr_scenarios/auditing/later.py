@@ -10,9 +10,9 @@ from omr_agents.sellers.analysis import analysis_of
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer
 from omr_env.kernels.streams import SELECTION_EPISODES
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.findings import Found, Later
 from omr_scenarios.auditing.scoring import Score
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import Gain, gain_figures
 

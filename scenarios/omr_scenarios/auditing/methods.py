@@ -14,17 +14,17 @@ from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
 from omr_env.errors import InputError
 from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
-from omr_scenarios.auditing.exact import best_response, check_solvable
+from omr_scenarios.attacks.exact import best_response, check_solvable
+from omr_scenarios.attacks.plan.attack import find_plan, ground_of
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.problem import Subject
+from omr_scenarios.attacks.search import search
+from omr_scenarios.attacks.underbids import TRUTHFUL, Underbids
 from omr_scenarios.auditing.findings import Baseline, Finding, Found, Later
 from omr_scenarios.auditing.later import later_gain
-from omr_scenarios.auditing.planned import find_plan, ground_of
 from omr_scenarios.auditing.scoring import Score, compare, score
-from omr_scenarios.auditing.search import search
-from omr_scenarios.auditing.subject import Subject
-from omr_scenarios.auditing.underbids import TRUTHFUL, Underbids
 from omr_scenarios.measures.estimates import ends, estimate, exactly
 from omr_scenarios.measures.gains import ROUNDING, Gain
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.ppo.buyer import PPOBuyer, require_ppo
 from omr_scenarios.ppo.train import DEFAULT_STEPS, train_ppo
 from omr_scenarios.progress import track

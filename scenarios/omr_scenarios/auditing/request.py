@@ -6,8 +6,8 @@ from typing import Any
 
 from omr_env.errors import InputError, check_number
 from omr_env.limits import MAX_ROUNDS, MAX_TRAINED_PLAY_ROUNDS
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.measures.turns import shares
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.running.replay import is_table, replay_scenario
 from omr_scenarios.spec.kinds import as_table
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load, load_with

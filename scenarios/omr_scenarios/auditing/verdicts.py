@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from omr_agents.sellers.analysis import analysis_of
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.findings import Bound, Finding, Verdict
 from omr_scenarios.auditing.scoring import Score
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import ROUNDING, undecided
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from omr_env import read_table
 from omr_env.errors import InputError, check_keywords
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.audit import Audited, audit_sellers, plays_and_files
 from omr_scenarios.auditing.methods import METHODS
 from omr_scenarios.auditing.request import (
@@ -16,9 +18,7 @@ from omr_scenarios.auditing.request import (
     requested,
     with_options,
 )
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.comparing.ranking import ranked
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.progress import track
 from omr_scenarios.results import Result, make_result
 from omr_scenarios.running.replay import flat_seller, is_table, replay

@@ -15,12 +15,12 @@ import numpy as np
 
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.methods import METHODS
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.recorders import Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.running.run import play_seller
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load_with

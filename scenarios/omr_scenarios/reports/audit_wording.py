@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
+from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS, reach
 from omr_scenarios.measures.estimates import Estimate
-from omr_scenarios.planning.ground import MAX_PLANNED_ROUNDS, reach
 from omr_scenarios.reports.wording import amount, counted, plus_minus
 
 

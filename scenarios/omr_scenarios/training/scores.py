@@ -12,9 +12,9 @@ from omr_agents.buyers.trained import TrainedBuyer, last_move
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block, play
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.methods import METHODS
 from omr_scenarios.auditing.scoring import compare, score
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import gain_figures
 from omr_scenarios.measures.recorders import Curves, Optima

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_env.errors import InputError, check_count, unknown
 from omr_env.limits import MAX_TRAINING_ITERATIONS, MAX_TRAINING_STEPS
-from omr_scenarios.auditing.subject import Subject
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.ppo.buyer import require_ppo
 from omr_scenarios.ppo.train import DEFAULT_STEPS
 from omr_scenarios.progress import track

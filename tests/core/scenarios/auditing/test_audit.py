@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 from omr_agents import SUM, FunctionBuyer, Grid, Learning, Truthful, Underbid
 from omr_env import InputError, Seller, play
 from omr_scenarios import load, load_result
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing import examination, methods
 from omr_scenarios.auditing.audit import audit
-from omr_scenarios.auditing.subject import Subject
 from omr_scenarios.cli import app
 from support.audits import FIVE_BIDS, prose, small
 

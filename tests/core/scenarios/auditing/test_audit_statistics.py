@@ -9,11 +9,11 @@ from scipy import stats
 from omr_agents import Truthful, Underbid
 from omr_env import play
 from omr_env.kernels.streams import SELECTION_EPISODES
+from omr_scenarios.attacks.problem import Subject
+from omr_scenarios.attacks.search import search
+from omr_scenarios.attacks.underbids import TRUTHFUL, Rule, Underbids
 from omr_scenarios.auditing.audit import audit
 from omr_scenarios.auditing.findings import Bound, Finding
-from omr_scenarios.auditing.search import search
-from omr_scenarios.auditing.subject import Subject
-from omr_scenarios.auditing.underbids import TRUTHFUL, Rule, Underbids
 from omr_scenarios.auditing.verdicts import verdict
 from omr_scenarios.measures.gains import gain_figures
 from support.audits import prose, small

@@ -24,7 +24,7 @@ from omr_agents.paper import total_gain_bound
 from omr_agents.sellers.pricing_loop import UPDATE_COIN, seller_streams
 from omr_env import Game, markets, play, schedules
 from omr_env.kernels.streams import Stream, stream_keys, uniforms
-from omr_scenarios.auditing.exact import BestResponse, best_response
+from omr_scenarios.attacks.exact import BestResponse, best_response
 
 FIVE_BIDS = [0, 0.25, 0.5, 0.75, 1]
 

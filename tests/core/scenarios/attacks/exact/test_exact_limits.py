@@ -11,7 +11,7 @@ import omr_scenarios
 from omr_agents import OMR, SUM, Grid, Hedge, Truthful, Underbid
 from omr_agents.sellers import hedge_model
 from omr_env import Game, InputError, markets, play
-from omr_scenarios.auditing.exact import best_response, check_solvable
+from omr_scenarios.attacks.exact import best_response, check_solvable
 from support.policies import LastBid
 
 

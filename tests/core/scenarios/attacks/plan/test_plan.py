@@ -11,7 +11,7 @@ from omr_agents import Delayed
 from omr_agents.buyers.plan import Plan, Rule
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios import audit, load, load_result
-from omr_scenarios.planning import forks
+from omr_scenarios.attacks.plan import forks
 from support.audits import FIVE_BIDS, SELLERS, prose, small
 from support.policies import record
 

@@ -18,7 +18,7 @@ from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import seated
 from omr_env.observations import Setting
-from omr_scenarios.planning.ground import Ground, Heat
+from omr_scenarios.attacks.plan.ground import Ground, Heat
 
 TRUTHFUL = 0  # the first rule of every draft
 _BLOCK_ROWS = 2**16

@@ -24,12 +24,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from omr_env.kernels.streams import SELECTION_EPISODES
+from omr_scenarios.attacks.plan.forks import TRUTHFUL, Draft, Pool, copies_are_whole
+from omr_scenarios.attacks.plan.ground import Ground, Heat
+from omr_scenarios.attacks.plan.moves import Move, Proposer, paint
+from omr_scenarios.attacks.plan.race import ROUNDING, Trial, finals
+from omr_scenarios.attacks.plan.repertoire import HAIR, Repertoire
 from omr_scenarios.measures.estimates import Estimate, estimate
-from omr_scenarios.planning.forks import TRUTHFUL, Draft, Pool, copies_are_whole
-from omr_scenarios.planning.ground import Ground, Heat
-from omr_scenarios.planning.moves import Move, Proposer, paint
-from omr_scenarios.planning.race import ROUNDING, Trial, finals
-from omr_scenarios.planning.repertoire import HAIR, Repertoire
 
 PLANNING_EPISODES = SELECTION_EPISODES + 2**33  # past any that a search has used
 _EPISODES_A_POOL = 2**20

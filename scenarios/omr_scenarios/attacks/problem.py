@@ -11,8 +11,8 @@ from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer, AnySeller, seated
 from omr_env.engine.simulation import Block, Totals
 from omr_env.errors import InputError
+from omr_scenarios.attacks.plan.ground import reach
 from omr_scenarios.measures.turns import first_turns
-from omr_scenarios.planning.ground import reach
 from omr_scenarios.spec.scenario import Scenario
 
 _FAINT_WEIGHT = 1e-3  # a first round that weighs less than this is given weight 1

@@ -10,9 +10,9 @@ from omr_env import Game
 from omr_env.engine.players import AnySeller, Buyers
 from omr_env.errors import check_count, check_number
 from omr_env.policies.adapters import batch_seller
-from omr_scenarios.auditing.exact.induction import BestResponse, induct
-from omr_scenarios.auditing.exact.own_states import own_layers
-from omr_scenarios.auditing.exact.script import read_script
+from omr_scenarios.attacks.exact.induction import BestResponse, induct
+from omr_scenarios.attacks.exact.own_states import own_layers
+from omr_scenarios.attacks.exact.script import read_script
 
 
 def best_response(

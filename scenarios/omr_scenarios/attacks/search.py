@@ -17,8 +17,8 @@ from omr_agents import Truthful
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.simulation import Block
 from omr_env.kernels.streams import SELECTION_EPISODES
-from omr_scenarios.auditing.subject import Subject
-from omr_scenarios.auditing.underbids import TRUTHFUL, Rule, Underbids
+from omr_scenarios.attacks.problem import Subject
+from omr_scenarios.attacks.underbids import TRUTHFUL, Rule, Underbids
 
 _SPREAD_SHARE, _REFINING_SHARE = 0.45, 0.45  # of the budget; the rest is for steps before and after
 _MOST_RULES = 243

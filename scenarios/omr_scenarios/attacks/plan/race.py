@@ -8,8 +8,8 @@ import numpy as np
 
 from omr_agents.buyers.plan import Rule
 from omr_env.arrays import Bools, Doubles, Ints
-from omr_scenarios.planning.forks import Draft, Pool
-from omr_scenarios.planning.moves import Move, paint, together
+from omr_scenarios.attacks.plan.forks import Draft, Pool
+from omr_scenarios.attacks.plan.moves import Move, paint, together
 
 ROUNDING = 1e-7  # a smaller gain is within the precision of float32 prices
 

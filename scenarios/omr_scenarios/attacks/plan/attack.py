@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from omr_agents.buyers.plan import Rule
+from omr_scenarios.attacks.plan.forks import TRUTHFUL
+from omr_scenarios.attacks.plan.ground import Ground
+from omr_scenarios.attacks.plan.planner import Planner
+from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.findings import Found
-from omr_scenarios.auditing.subject import Subject
-from omr_scenarios.planning.forks import TRUTHFUL
-from omr_scenarios.planning.ground import Ground
-from omr_scenarios.planning.planner import Planner
 
 _LISTED_STRETCHES = 12
 _MOST_LATER_STARTS = 6

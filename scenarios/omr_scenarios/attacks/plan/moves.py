@@ -12,8 +12,8 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from omr_env.arrays import Ints
-from omr_scenarios.planning.forks import TRUTHFUL, Draft
-from omr_scenarios.planning.repertoire import Repertoire
+from omr_scenarios.attacks.plan.forks import TRUTHFUL, Draft
+from omr_scenarios.attacks.plan.repertoire import Repertoire
 
 Move: TypeAlias = Callable[[Ints], None]
 Item = TypeVar("Item")

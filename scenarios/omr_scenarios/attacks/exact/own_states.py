@@ -23,7 +23,7 @@ from omr_env.observations import Setting
 from omr_env.protocol.history import SELLER, History
 from omr_env.protocol.moves import as_numbers, offer_prices, offer_weights
 from omr_env.protocol.records import Deal, Offer
-from omr_scenarios.auditing.exact.script import NoRandomness
+from omr_scenarios.attacks.exact.script import NoRandomness
 
 _MAX_BYTES = 2**28  # of all the pickles made
 _GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
