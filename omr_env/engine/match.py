@@ -18,8 +18,18 @@ from omr_env.protocol.history import History
 from omr_env.protocol.ledger import Accounts
 from omr_env.protocol.records import Deal, Offer, Played
 
-PYTHON_COST = 20
-_BYTES_A_COST = 4096  # a compiled seller's work a round grows with its state
+
+class PythonCost:
+    """What a round with a Python policy is taken to cost, in rounds of a small compiled seller.
+
+    These are rough figures. Each sizes a default budget or a batch, so changing one changes
+    the results that depend on it.
+    """
+
+    DEFAULT = 20
+    SEARCH = 10
+    PLANNING = 80  # the planner also copies every policy each time that it forks a game
+    FIRST_TRAINING = 12  # in trainings saved by version 0.1
 
 
 class Lineup:
@@ -63,10 +73,13 @@ class Lineup:
         parts = [self.seller, self.game.market, *(team.policy for team in self.teams)]
         return any(part is not None and part.runs_in_python for part in parts)
 
-    def cost(self, in_python: int = PYTHON_COST) -> int:
-        """Roughly how much dearer a round is than against a small compiled seller."""
+    def cost(self, in_python: int = PythonCost.DEFAULT, bytes_per_unit: int = 4096) -> int:
+        """Roughly what a round costs, in rounds against a small compiled seller.
+
+        A seller's work grows with its state, so each `bytes_per_unit` of that adds 1.
+        """
         assert self.seller is not None
-        by_state = 1 + self.seller.bytes_per_slot(self.game.setting) // _BYTES_A_COST
+        by_state = 1 + self.seller.bytes_per_slot(self.game.setting) // bytes_per_unit
         return max(by_state, in_python * self.runs_in_python)
 
     def bytes_per_game(self) -> int:

@@ -14,7 +14,7 @@ from omr_agents.buyers.learner import TWINS, senses_of
 from omr_agents.buyers.scripted import Truthful
 from omr_agents.buyers.stakes import stakes
 from omr_env.engine.lockstep import Lockstep
-from omr_env.engine.match import Lineup, Match
+from omr_env.engine.match import Lineup, Match, PythonCost
 from omr_env.engine.players import AnyBuyer, AnySeller, Buyers, seated
 from omr_env.errors import InputError
 from omr_env.game import Game
@@ -142,11 +142,7 @@ class Practice:
 
 def _cost_in_first_version(lineup: Lineup) -> int:
     """What sized the batches of version 0.1, which its saved trainings need in order to repeat."""
-    assert lineup.seller is not None
-    parts = [lineup.seller, lineup.game.market, *(team.policy for team in lineup.teams)]
-    if any(part.runs_in_python for part in parts):
-        return 12
-    return 1 + lineup.seller.bytes_per_slot(lineup.game.setting) // 2048
+    return PythonCost.FIRST_TRAINING if lineup.runs_in_python else lineup.cost(bytes_per_unit=2048)
 
 
 def _is_compiled(lineup: Lineup) -> bool:

@@ -11,6 +11,7 @@ from omr_env.errors import InputError, check_count, check_number
 from omr_env.game import Game
 from omr_env.kernels.streams import TRAINING_EPISODES, Stream, stream_keys
 from omr_env.limits import MAX_TRAINING_BIDS, MAX_TRAINING_ROUNDS
+from omr_env.protocol.horizon import effective_horizon
 from omr_env.schedules import is_fixed
 
 _NEGLIGIBLE = 1e-3  # a round's weight, next to that of the buyer's first
@@ -35,7 +36,7 @@ def stakes(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) -> Stakes
     Also refuses a game whose opening is too long to train on.
     """
     discount = game.discounts[game.check_buyer(buyer)]
-    reach = math.ceil(math.log(_NEGLIGIBLE) / math.log(discount)) if discount else 0
+    reach = math.ceil(effective_horizon(discount, _NEGLIGIBLE))
     known = min(game.rounds, MAX_TRAINING_ROUNDS)
     own = _own_rounds(game, buyer, known)
     rounds = np.flatnonzero(own.any(axis=0)) + 1

@@ -11,7 +11,7 @@ from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer, AnySeller, seated
 from omr_env.engine.simulation import Block, Totals
 from omr_env.errors import InputError
-from omr_scenarios.attacks.plan.ground import reach
+from omr_env.protocol.horizon import effective_horizon, planning_horizon
 from omr_scenarios.measures.turns import first_turns
 from omr_scenarios.spec.scenario import Scenario
 
@@ -43,7 +43,7 @@ class Subject:
     @property
     def is_short(self) -> bool:
         """Whether every round counts in the utility from the start."""
-        return self.game.rounds - self.discount_from < reach(self.discount)
+        return self.game.rounds - self.discount_from < planning_horizon(self.discount)
 
     def is_faint(self, round: int) -> bool:
         """Whether a round weighs so little that utility is better discounted from there."""
@@ -79,7 +79,7 @@ class Subject:
     @property
     def last_round(self) -> int:
         """Later rounds weigh too little to matter to the choice of a strategy."""
-        reach = math.log(_NEGLIGIBLE_WEIGHT) / math.log(self.discount) if self.discount else 0
+        reach = effective_horizon(self.discount, _NEGLIGIBLE_WEIGHT)
         return min(self.game.rounds, self.discount_from + math.ceil(reach))
 
     def utility(

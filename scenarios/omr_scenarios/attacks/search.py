@@ -17,6 +17,7 @@ from omr_agents import Truthful
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.simulation import Block
 from omr_env.kernels.streams import SELECTION_EPISODES
+from omr_env.protocol.horizon import effective_horizon
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.attacks.underbids import TRUTHFUL, Rule, Underbids
 
@@ -49,7 +50,7 @@ class _Family:
         self._top, self._first, self._rounds = top, first, subject.game.rounds
         self._caps = sorted({bid for bid in subject.bids or () if bid < top})
         discount = subject.discount
-        reach = math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount) if discount else 1
+        reach = effective_horizon(discount, _NEGLIGIBLE_WEIGHT) if discount else 1
         self._span = min(self._rounds - first, reach)
 
     def spread(self, count: int) -> list[Rule]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from omr_scenarios.attacks.plan.attack import ground_of
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.examination import Examination, Task, begin, carry_out
 from omr_scenarios.measures.estimates import estimate
@@ -42,7 +42,7 @@ def _seldom_returns(subject: Subject, rounds: float) -> bool:
     if rounds <= _FEW_LATER_ROUNDS or subject.game.rounds > MAX_PLANNED_ROUNDS:
         return rounds <= _FEW_LATER_ROUNDS
     ground = ground_of(subject)
-    ends = np.searchsorted(ground.turns, ground.turns + ground.reach, side="right")
+    ends = np.searchsorted(ground.turns, ground.turns + ground.lookahead, side="right")
     return bool((ends - np.arange(len(ends)) - 1).max() < _FEW_LATER_ROUNDS)
 
 

@@ -21,6 +21,7 @@ from omr_env.engine.players import AnyBuyer, AnySeller, seated
 from omr_env.engine.simulation import Block
 from omr_env.errors import InputError, check_count
 from omr_env.kernels.streams import Stream, stream_keys
+from omr_env.protocol.horizon import effective_horizon
 from omr_scenarios.measures.estimates import CONFIDENCE, Estimate, estimate
 from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.measures.turns import first_turns
@@ -121,7 +122,7 @@ def _trial(scenario: Scenario, buyer: int, round: int | None) -> _Trial:
             f"{turns[0]}'s. Choose another round or buyer"
         )
     discount = game.discounts[buyer]
-    reach = math.ceil(math.log(_NEGLECTED * (1 - discount), discount)) if discount else 0
+    reach = math.ceil(effective_horizon(discount, _NEGLECTED * (1 - discount)))
     last_round = min(game.rounds, round + reach)
     return _Trial(game, buyer, round, last_round, seed, episodes[turns == buyer])
 

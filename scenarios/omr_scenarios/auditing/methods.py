@@ -11,12 +11,12 @@ from omr_agents.buyers.policy_gradient import PolicyGradient, default_iterations
 from omr_agents.buyers.stakes import check_bids, stakes
 from omr_agents.buyers.trained import still_rising
 from omr_env.arrays import Doubles
-from omr_env.engine.match import Lineup
+from omr_env.engine.match import Lineup, PythonCost
 from omr_env.errors import InputError
 from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
 from omr_scenarios.attacks.exact import best_response, check_solvable
 from omr_scenarios.attacks.plan.attack import find_plan, ground_of
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.attacks.search import search
 from omr_scenarios.attacks.underbids import TRUTHFUL, Underbids
@@ -35,7 +35,7 @@ Progress: TypeAlias = Callable[[float], None]
 
 _SEARCH_ROUNDS = 6_000_000  # by default, against a small compiled seller
 _MOST_SEARCH_EPISODES = 30_000
-_PYTHON_COSTS = {1: 20, 2: 10}  # by `audit.defaults`
+_PYTHON_COSTS = {1: PythonCost.DEFAULT, 2: PythonCost.SEARCH}  # by `audit.defaults`
 _NOTABLE_RANGE = 1e-3  # of the revenue
 
 

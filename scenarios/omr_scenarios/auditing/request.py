@@ -6,7 +6,7 @@ from typing import Any
 
 from omr_env.errors import InputError, check_number
 from omr_env.limits import MAX_ROUNDS, MAX_TRAINED_PLAY_ROUNDS
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.running.replay import is_table, replay_scenario
 from omr_scenarios.spec.kinds import as_table

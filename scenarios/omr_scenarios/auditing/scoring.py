@@ -7,7 +7,7 @@ import numpy as np
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.measures.gains import Gain, gain_figures, unseen_gain
 from omr_scenarios.measures.recorders import RoundSample

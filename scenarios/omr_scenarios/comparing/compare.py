@@ -7,7 +7,7 @@ from typing import Any
 
 from omr_env import read_table
 from omr_env.errors import InputError, check_keywords
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.audit import Audited, audit_sellers, plays_and_files
 from omr_scenarios.auditing.methods import METHODS

@@ -15,7 +15,7 @@ import numpy as np
 
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.methods import METHODS
 from omr_scenarios.measures.estimates import ends, estimate

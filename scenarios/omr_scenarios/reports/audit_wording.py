@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
-from omr_scenarios.attacks.plan.ground import MAX_PLANNED_ROUNDS, reach
+from omr_env.protocol.horizon import planning_horizon
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.measures.estimates import Estimate
 from omr_scenarios.reports.wording import amount, counted, plus_minus
 
@@ -60,7 +61,7 @@ def capitalised(text: str) -> str:
 
 def saw_whole_game(method: str, figures: Mapping[str, Any], summary: Mapping[str, Any]) -> bool:
     """Whether the revenue that a method leaves is a finding. Version 0.1 did not record that."""
-    is_short = summary["rounds"] - summary["discount_from"] < reach(summary["discount"])
+    is_short = summary["rounds"] - summary["discount_from"] < planning_horizon(summary["discount"])
     return bool(figures.get("whole_game", is_short or method in ("exact", "scripted", "truthful")))
 
 

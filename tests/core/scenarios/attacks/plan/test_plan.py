@@ -11,7 +11,7 @@ from omr_agents import Delayed
 from omr_agents.buyers.plan import Plan, Rule
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios import audit, load, load_result
-from omr_scenarios.attacks.plan import forks
+from omr_scenarios.attacks.plan import rollouts
 from support.audits import FIVE_BIDS, SELLERS, prose, small
 from support.policies import record
 
@@ -148,9 +148,9 @@ def test_a_value_on_the_price_gives_a_range_and_its_reason():
 
 
 def test_planning_never_meets_a_scored_episode_and_says_when_it_is_coarse(monkeypatch):
-    firsts, plain = [], forks.Pool.__init__
+    firsts, plain = [], rollouts.RolloutPool.__init__
     monkeypatch.setattr(
-        forks.Pool, "__init__", lambda *given: firsts.append(given[3]) or plain(*given)
+        rollouts.RolloutPool, "__init__", lambda *given: firsts.append(given[3]) or plain(*given)
     )
     scenario = small("omr", rounds=3000, seeds=4, market=UNIFORM, **QUICK)
     assert "The plan is coarse" in prose(audit(scenario, workers=1))

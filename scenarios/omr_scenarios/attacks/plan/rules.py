@@ -14,7 +14,7 @@ HAIR = 1e-6  # a few float32 steps: refuses a price equal to the value, and next
 _COMMON_PRICES = 4
 
 
-class Repertoire:
+class CandidateRules:
     """Attributes:
     key: The few that most sellers respond to.
     levels: One for each amount that could be bid.

@@ -12,10 +12,10 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from omr_env.arrays import Ints
-from omr_scenarios.attacks.plan.forks import TRUTHFUL, Draft
-from omr_scenarios.attacks.plan.repertoire import Repertoire
+from omr_scenarios.attacks.plan.rollouts import TRUTHFUL, Incumbent
+from omr_scenarios.attacks.plan.rules import CandidateRules
 
-Move: TypeAlias = Callable[[Ints], None]
+Mutation: TypeAlias = Callable[[Ints], None]
 Item = TypeVar("Item")
 
 _LONGEST_PERIOD, _LONGEST_REST = 200, 32
@@ -46,12 +46,12 @@ def _postpone(start: int, length: int, by: int, timeline: Ints) -> None:
     part[:] = np.roll(part, by)
 
 
-def together(moves: Sequence[Move], timeline: Ints) -> None:
-    for move in moves:
-        move(timeline)
+def together(mutations: Sequence[Mutation], timeline: Ints) -> None:
+    for mutation in mutations:
+        mutation(timeline)
 
 
-def _cuts(start: int, stop: int) -> Iterator[Move]:
+def _cuts(start: int, stop: int) -> Iterator[Mutation]:
     length = stop - start
     for cut in np.unique(np.geomspace(1, length, 16).astype(int)).tolist():
         for kept in cut, length - cut:
@@ -63,17 +63,22 @@ class Proposer:
     """Moves at one turn, where `ahead` is the timeline as far as it counts."""
 
     def __init__(
-        self, draft: Draft, turn: int, ahead: Ints, repertoire: Repertoire, rng: np.random.Generator
+        self,
+        incumbent: Incumbent,
+        turn: int,
+        ahead: Ints,
+        rules: CandidateRules,
+        rng: np.random.Generator,
     ) -> None:
-        self._draft, self._repertoire, self._rng = draft, repertoire, rng
+        self._incumbent, self._rules, self._rng = incumbent, rules, rng
         self._turn, self._ahead = turn, ahead
-        self._key = [draft.number(rule) for rule in repertoire.key]
-        self._levels = [draft.number(rule) for rule in repertoire.levels]
-        self._all = [draft.number(rule) for rule in repertoire.all]
+        self._key = [incumbent.number(rule) for rule in rules.key]
+        self._levels = [incumbent.number(rule) for rule in rules.levels]
+        self._all = [incumbent.number(rule) for rule in rules.all]
         longest = max(2, len(ahead) // 2)
         self._lengths = np.unique(np.geomspace(1, longest, 16).round().astype(int)).tolist()
 
-    def varied(self, window: int) -> Iterator[Move]:
+    def varied(self, window: int) -> Iterator[Mutation]:
         """The families in turn, without end, so that any number of them is a fair mix."""
         families = [self.steady(), self._bursts(), self._later(window), self._rhythms()]
         if self._ahead.any():
@@ -83,17 +88,17 @@ class Proposer:
             for family in families:
                 yield from itertools.islice(family, 1)
 
-    def steady(self) -> Iterator[Move]:
+    def steady(self) -> Iterator[Mutation]:
         """One rule from now on."""
         for rule in [TRUTHFUL, *self._key, *self._shuffled(self._all)]:
             yield partial(paint, 0, None, rule, None)
 
-    def erratic(self) -> Iterator[Move]:
+    def erratic(self) -> Iterator[Mutation]:
         while True:
             rules = [TRUTHFUL, self._pick(self._all), self._pick(self._all)]
             yield partial(_cycle, 0, self._rng.choice(rules, 97))
 
-    def probes(self, window: int, unit: int, each: int) -> Iterator[Move]:
+    def probes(self, window: int, unit: int, each: int) -> Iterator[Mutation]:
         """`each` lies at every `unit` turns of the window, so that a timed one is not missed."""
         for start in range(0, window, unit):
             rules = [TRUTHFUL, *self._key, *self._shuffled(self._levels)]
@@ -101,7 +106,7 @@ class Proposer:
             for rule in rules[:each]:
                 yield partial(paint, start, start + unit, rule, None)
 
-    def trims(self) -> Iterator[Move]:
+    def trims(self) -> Iterator[Mutation]:
         """The nearest stretches of lies, cut shorter at either end by any amount."""
         edges = [0, *self._edges(8), len(self._ahead)]
         lying = [span for span in itertools.pairwise(edges) if self._ahead[span[0]] != TRUTHFUL]
@@ -111,7 +116,7 @@ class Proposer:
             families += [self._boundaries(), *(itertools.islice(each, 24) for each in endless)]
         return filter(None, itertools.chain(*itertools.zip_longest(*families)))
 
-    def _erasures(self) -> Iterator[Move]:
+    def _erasures(self) -> Iterator[Mutation]:
         """The truth in place of the nearest lies. Some came with a change that paid elsewhere."""
         edges = [0, *self._edges(8)]
         spans = sorted(itertools.combinations(edges, 2), key=lambda span: span[0] > 0)
@@ -121,7 +126,7 @@ class Proposer:
         for stop in edges[1:]:
             yield partial(paint, 0, stop - 1, TRUTHFUL, None)
 
-    def _bursts(self) -> Iterator[Move]:
+    def _bursts(self) -> Iterator[Mutation]:
         """One rule for a while, and then the draft, the truth or another rule."""
         for length in self._lengths:
             yield partial(paint, 0, length, self._key[0], None)
@@ -129,14 +134,14 @@ class Proposer:
             after = self._pick([None, TRUTHFUL, self._pick(self._all)])
             yield partial(paint, 0, self._pick(self._lengths), self._any(), after)
 
-    def _later(self, window: int) -> Iterator[Move]:
+    def _later(self, window: int) -> Iterator[Mutation]:
         while True:
             latest = self._pick([2 * window, len(self._ahead) // 3 + 1])
             start = int(self._rng.integers(min(len(self._ahead), latest)))
             stop = self._pick([None, *(start + self._pick(self._lengths) for _ in range(2))])
             yield partial(paint, start, stop, self._any(), None)
 
-    def _rhythms(self) -> Iterator[Move]:
+    def _rhythms(self) -> Iterator[Mutation]:
         """What the buyer has just done, over and over; and short cycles of two rules."""
         for pattern in self._patterns():
             yield partial(_cycle, 0, pattern)
@@ -147,7 +152,7 @@ class Proposer:
             yield partial(_cycle, 0, list(itertools.chain(*self._shuffled(parts))))
 
     def _patterns(self) -> list[Ints]:
-        past = self._draft.timeline[max(0, self._turn - 2 * _LONGEST_PERIOD) : self._turn]
+        past = self._incumbent.timeline[max(0, self._turn - 2 * _LONGEST_PERIOD) : self._turn]
         periods = [
             period
             for period in range(2, len(past) // 2 + 1)
@@ -156,17 +161,17 @@ class Proposer:
         ]
         return [past[-period:] for period in periods[:3]]
 
-    def _beats(self) -> Iterator[Move]:
+    def _beats(self) -> Iterator[Mutation]:
         """The draft's next stretch of lies, and then again after each length of rest."""
         start = int((self._ahead != TRUTHFUL).argmax())
         length = int(np.append(self._ahead[start:] == TRUTHFUL, True).argmax())
         # A rule that waits to see a price comes a round later than one that is timed.
-        rule = self._draft.rules[self._ahead[start]]._replace(least_price=0.0)
-        lies = [self._draft.number(rule)] * (length if start + length < len(self._ahead) else 1)
+        rule = self._incumbent.rules[self._ahead[start]]._replace(least_price=0.0)
+        lies = [self._incumbent.number(rule)] * (length if start + length < len(self._ahead) else 1)
         for rest in self._shuffled(range(1, _LONGEST_REST)):
             yield partial(_cycle, start, [*lies, *[TRUTHFUL] * rest])
 
-    def _tweaks(self) -> Iterator[Move]:
+    def _tweaks(self) -> Iterator[Mutation]:
         """A rule of the draft, changed a little wherever it stands."""
         used = list(dict.fromkeys(self._ahead[self._ahead != TRUTHFUL].tolist()))[:3]
         choices = [[(old, new) for new in self._near(old)] for old in used]
@@ -176,7 +181,7 @@ class Proposer:
             old = self._pick(used)
             yield partial(_swap, 0, None, old, self._any())
 
-    def _boundaries(self) -> Iterator[Move]:
+    def _boundaries(self) -> Iterator[Mutation]:
         """The turn at which one rule gives way to the next, a little sooner or later."""
         for by in 1, -1:
             yield partial(_shift, 0, by)
@@ -194,12 +199,12 @@ class Proposer:
             yield partial(paint, 0, length, TRUTHFUL, None)
             yield partial(paint, length, None, TRUTHFUL, None)
 
-    def _head_starts(self) -> Iterator[Move]:
+    def _head_starts(self) -> Iterator[Mutation]:
         """All a turn sooner, with a plain bid first, where there may be no last price to follow."""
         for rule in self._shuffled(self._levels):
             yield partial(together, [partial(_shift, 0, -1), partial(paint, 0, 1, rule, None)])
 
-    def _nudges(self) -> Iterator[Move]:
+    def _nudges(self) -> Iterator[Mutation]:
         """A small change over a stretch."""
         while True:
             start = self._pick([0, self._pick(self._lengths)]) % len(self._ahead)
@@ -207,7 +212,7 @@ class Proposer:
             near = self._near(int(self._ahead[start]))[:6] or [TRUTHFUL]
             yield partial(paint, start, stop, self._pick(near), None)
 
-    def _orders(self) -> Iterator[Move]:
+    def _orders(self) -> Iterator[Mutation]:
         """The same rules in another order: one stretch changes places with what follows it."""
         edges = [0, *self._edges(6)]
         for start, stop, after in zip(edges, edges[1:], edges[2:], strict=False):
@@ -224,7 +229,7 @@ class Proposer:
         return edges
 
     def _near(self, number: int) -> list[int]:
-        return list(map(self._draft.number, self._repertoire.near(self._draft.rules[number])))
+        return list(map(self._incumbent.number, self._rules.near(self._incumbent.rules[number])))
 
     def _any(self) -> int:
         return self._pick(self._pick([self._key, self._levels, self._all]))

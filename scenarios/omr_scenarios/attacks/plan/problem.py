@@ -12,30 +12,25 @@ from omr_agents.sellers.analysis import analysis_of
 from omr_env import Game, schedules
 from omr_env.arrays import Floats, Ints, Keys
 from omr_env.engine.dealer import Dealer
-from omr_env.engine.match import Lineup
+from omr_env.engine.match import Lineup, PythonCost
 from omr_env.engine.players import AnyBuyer, AnySeller
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_env.policies.adapters import batch_buyer
+from omr_env.protocol.horizon import planning_horizon
 
 MAX_PLANNED_ROUNDS = 200_000
 
-_LOOK_AHEAD = 5  # in units of 1 / (1 - discount): what lies beyond weighs under 1%
 _TRIALS_A_TURN = 3000  # games played ahead, by default
 _MOST_ROUNDS = 400_000_000
 _LEAST_ROUNDS = 3_000_000
-_CONTEXT_COST, _PYTHON_COST = 8, 80
+_CONTEXT_COST = 8
 _BATCH_BYTES = 2**27
 _TRACED_NUMBERS = 2**23  # of one batch that is played to the end
 _SURVEYED_NUMBERS, _LEAST_SURVEYED, _MOST_SURVEYED = 2**22, 32, 256
 _SURVEYED_EPISODES = SELECTION_EPISODES + 2**34  # past any that a plan is raced on
 
 
-def reach(discount: float) -> int:
-    """How many rounds ahead count for a buyer."""
-    return math.ceil(_LOOK_AHEAD / (1 - discount) - 1e-9)
-
-
-class Heat(NamedTuple):
+class Rung(NamedTuple):
     """One stage of a race."""
 
     candidates: int
@@ -54,7 +49,7 @@ class _MineOrNot(schedules.Schedule):
         return np.not_equal(turns, self._buyer).astype(np.int64)
 
 
-class Ground:
+class PlanningProblem:
     """`turns` are the rounds that may be the buyer's. A plan has a rule for each."""
 
     def __init__(
@@ -63,7 +58,7 @@ class Ground:
         self.seller, self.seed = seller, seed
         self.has_free_lies = not analysis_of(seller).charges_for_lies
         self.discount = float(game.discounts[buyer])
-        self.reach = min(game.rounds, reach(self.discount))
+        self.lookahead = min(game.rounds, planning_horizon(self.discount))
         self.turns = np.arange(1, game.rounds + 1)
         self._has_fixed_turns = schedules.is_fixed(game.schedule)
         if self._has_fixed_turns:
@@ -73,20 +68,22 @@ class Ground:
         self.game, self.others, self.buyer = _with_crowd_as_one(game, list(others), buyer)
         self._lineup = Lineup(self.game, seller, self.others)
         # The mean length of a look ahead, which the game's end cuts short.
-        self._length = float(np.minimum(self.reach, game.rounds + 1 - self.turns).mean())
+        self._length = float(np.minimum(self.lookahead, game.rounds + 1 - self.turns).mean())
 
     @property
     def cost(self) -> int:
         """How much dearer a round is than against a small compiled seller."""
         compiled = self._lineup.cost(1) * (1 if self.game.dim == 1 else _CONTEXT_COST)
-        return max(compiled, self._lineup.cost(_PYTHON_COST))
+        return max(compiled, self._lineup.cost(PythonCost.PLANNING))
 
     @cached_property
     def mean_values(self) -> Floats | None:
         """At each turn, if the market and the schedule let that be drawn cheaply in advance."""
         game, market = self.game, self.game.market
         episodes = _SURVEYED_NUMBERS // (game.rounds * game.dim)
-        episodes = min(_MOST_SURVEYED, episodes // (_PYTHON_COST if market.runs_in_python else 1))
+        episodes = min(
+            _MOST_SURVEYED, episodes // (PythonCost.PLANNING if market.runs_in_python else 1)
+        )
         if episodes < _LEAST_SURVEYED or not (market.draws_ahead and self._has_fixed_turns):
             return None
         dealer, slot = Dealer(game, 1), np.zeros(1, np.int64)
@@ -100,13 +97,13 @@ class Ground:
         wanted = _TRIALS_A_TURN * len(self.turns) * self._length
         return int(min(max(wanted, _LEAST_ROUNDS), _MOST_ROUNDS)) // self.cost
 
-    def end_of_reach(self, turn: int) -> int:
+    def lookahead_end(self, turn: int) -> int:
         """The index after the last turn that counts from this one."""
-        return int(np.searchsorted(self.turns, self.turns[turn] + self.reach, side="right"))
+        return int(np.searchsorted(self.turns, self.turns[turn] + self.lookahead, side="right"))
 
-    def heats(self, budget: int) -> list[Heat]:
+    def rungs(self, budget: int) -> list[Rung]:
         """Many candidates on a few games, and then fewer on more."""
-        stages = min(max(60, 16 * self.game.rounds // self.reach), 8 * len(self.turns))
+        stages = min(max(60, 16 * self.game.rounds // self.lookahead), 8 * len(self.turns))
         slots = int(np.clip(budget / (stages * self._length), 48, 1024))
         first = slots // 4 if slots >= 512 else slots // 2
         shapes = [(first, slots // first), (32, slots // 32), (5, slots // 5)]
@@ -115,7 +112,7 @@ class Ground:
         held = min(_TRACED_NUMBERS, budget // 16) // self.game.rounds
         held = min(held, _BATCH_BYTES // self._lineup.bytes_per_game())
         return [
-            Heat(count, games, math.ceil(count / math.ceil(count / max(1, held // games))))
+            Rung(count, games, math.ceil(count / math.ceil(count / max(1, held // games))))
             for count, games in shapes
         ]
 

@@ -18,7 +18,7 @@ from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import seated
 from omr_env.observations import Setting
-from omr_scenarios.attacks.plan.ground import Ground, Heat
+from omr_scenarios.attacks.plan.problem import PlanningProblem, Rung
 
 TRUTHFUL = 0  # the first rule of every draft
 _BLOCK_ROWS = 2**16
@@ -26,12 +26,12 @@ _BLOCK_ROWS = 2**16
 _CALL, _FORK = 600, 8000
 
 
-class Draft:
+class Incumbent:
     """A plan in the making: a rule's number for each turn, and the rounds spent on it so far."""
 
-    def __init__(self, ground: Ground) -> None:
-        self.ground = ground
-        self.timeline = np.zeros(len(ground.turns), np.int64)
+    def __init__(self, problem: PlanningProblem) -> None:
+        self.problem = problem
+        self.timeline = np.zeros(len(problem.turns), np.int64)
         self.rules = [Rule()]
         self._numbers = {Rule(): TRUTHFUL}
         self.spent = 0.0
@@ -45,11 +45,11 @@ class Draft:
 
     def plan(self) -> Plan:
         changes = np.flatnonzero(np.diff(self.timeline, prepend=-1))
-        starts = [1, *self.ground.turns[changes[1:]].tolist()]
+        starts = [1, *self.problem.turns[changes[1:]].tolist()]
         return Plan(starts, [self.rules[number] for number in self.timeline[changes]])
 
 
-class Trace(NamedTuple):
+class Rollouts(NamedTuple):
     """Arrays of shape (candidates, games, turns), with 0 where a round was another buyer's."""
 
     value: Floats
@@ -88,63 +88,63 @@ class _Games(NamedTuple):
     buyer: _Steered
 
 
-class Pool:
-    def __init__(self, draft: Draft, heat: Heat, first_episode: int) -> None:
-        self.heat, self._draft, self._ground = heat, draft, draft.ground
-        self._episodes = np.tile(first_episode + np.arange(heat.games), heat.copies)
-        self._cost = draft.ground.cost
+class RolloutPool:
+    def __init__(self, incumbent: Incumbent, rung: Rung, first_episode: int) -> None:
+        self.rung, self._incumbent, self._problem = rung, incumbent, incumbent.problem
+        self._episodes = np.tile(first_episode + np.arange(rung.games), rung.copies)
+        self._cost = incumbent.problem.cost
         self._held: _Games | None = None
         self._round = 1  # the next that the held games play
 
-    def try_out(self, turn: int, candidates: Ints) -> Trace:
+    def try_out(self, turn: int, candidates: Ints) -> Rollouts:
         """Follow the draft up to `turn`, and then each row of rules' numbers in its place."""
-        first = int(self._ground.turns[turn])
+        first = int(self._problem.turns[turn])
         self._held = self._advanced(self._held, self._round, first)
         self._round = first
-        traces = []
-        for start in range(0, len(candidates), self.heat.copies):
-            rows = candidates[start : start + self.heat.copies]
-            filled = rows[np.minimum(np.arange(self.heat.copies), len(rows) - 1)]
-            last = int(self._ground.turns[turn + rows.shape[1] - 1])
-            trace = self._play(self._fork(), first, last, filled)
-            traces.append([column[: len(rows)] for column in trace])
-        return Trace(*map(np.concatenate, zip(*traces, strict=True)))
+        batches = []
+        for start in range(0, len(candidates), self.rung.copies):
+            rows = candidates[start : start + self.rung.copies]
+            filled = rows[np.minimum(np.arange(self.rung.copies), len(rows) - 1)]
+            last = int(self._problem.turns[turn + rows.shape[1] - 1])
+            rollouts = self._play(self._fork(), first, last, filled)
+            batches.append([column[: len(rows)] for column in rollouts])
+        return Rollouts(*map(np.concatenate, zip(*batches, strict=True)))
 
     def _advanced(self, games: _Games | None, first: int, until: int) -> _Games:
         games = games or self._start()
         if first < until:
-            span = np.searchsorted(self._ground.turns, [first, until])
-            rules = self._draft.timeline[None, span[0] : span[1]]
-            self._play(games, first, until - 1, rules.repeat(self.heat.copies, axis=0))
+            span = np.searchsorted(self._problem.turns, [first, until])
+            rules = self._incumbent.timeline[None, span[0] : span[1]]
+            self._play(games, first, until - 1, rules.repeat(self.rung.copies, axis=0))
         return games
 
     def _start(self) -> _Games:
-        ground, buyer = self._ground, _Steered()
-        buyers = seated(ground.game, ground.others, ground.buyer, buyer)
-        lineup = Lineup(ground.game, ground.seller, buyers)
+        problem, buyer = self._problem, _Steered()
+        buyers = seated(problem.game, problem.others, problem.buyer, buyer)
+        lineup = Lineup(problem.game, problem.seller, buyers)
         match, self._plays_ahead = Match(lineup, len(self._episodes)), lineup.plays_ahead
         begin = match.prepare if self._plays_ahead else match.reset
-        begin(match.slots, np.full(len(match.slots), ground.seed), self._episodes)
-        buyer.copies = match.slots // self.heat.games
+        begin(match.slots, np.full(len(match.slots), problem.seed), self._episodes)
+        buyer.copies = match.slots // self.rung.games
         return _Games(match, buyer)
 
     def _fork(self) -> _Games:
-        self._draft.spent += _FORK / self._cost
-        if not self._draft.can_copy:
+        self._incumbent.spent += _FORK / self._cost
+        if not self._incumbent.can_copy:
             return self._advanced(None, 1, self._round)
         assert self._held is not None
-        game = self._ground.game
+        game = self._problem.game
         shared: list[Any] = [game]
         if type(game.market).draw is markets.Sequence.draw:
             shared += vars(game.market).values()
         return copy.deepcopy(self._held, {id(each): each for each in shared})
 
-    def _play(self, games: _Games, first: int, last: int, rules: Ints) -> Trace:
-        (match, buyer), ground = games, self._ground
-        start = int(np.searchsorted(ground.turns, first))
-        turns = ground.turns[start : start + rules.shape[1]]
+    def _play(self, games: _Games, first: int, last: int, rules: Ints) -> Rollouts:
+        (match, buyer), problem = games, self._problem
+        start = int(np.searchsorted(problem.turns, first))
+        turns = problem.turns[start : start + rules.shape[1]]
         used = np.flatnonzero(np.bincount(rules.ravel(), minlength=1))
-        book = [self._draft.rules[number] for number in used] or [Rule()]
+        book = [self._incumbent.rules[number] for number in used] or [Rule()]
         buyer.table, buyer.first = np.array(book), first
         buyer.chosen = np.zeros((len(rules), last + 1 - first), np.int64)
         buyer.chosen[:, turns - first] = np.searchsorted(used, rules)
@@ -156,7 +156,7 @@ class Pool:
                 played = match.play_ahead(rounds.start, len(rounds))
             else:
                 played = match.play(match.current)
-            self._draft.spent += size * len(rounds) + _CALL / self._cost
+            self._incumbent.spent += size * len(rounds) + _CALL / self._cost
             stop = done + int(turns[done : done + len(rounds)].searchsorted(rounds.stop))
             if stop == done:
                 continue
@@ -165,20 +165,20 @@ class Pool:
                 seen, (played.deal.value, played.bid, played.offer.price), strict=True
             ):
                 kept[done:stop] = column.reshape(size, -1)[:, own].T
-            if ground.game.buyers == 1:
+            if problem.game.buyers == 1:
                 buyer.last_prices[:] = seen[2, stop - 1]
             else:
-                mine: Any = ground.buyer == played.deal.buyer.reshape(size, -1)[:, own].T
+                mine: Any = problem.buyer == played.deal.buyer.reshape(size, -1)[:, own].T
                 seen[:, done:stop] *= mine
                 latest = len(mine) - 1 - mine[::-1].argmax(axis=0)
                 prices = seen[2, done + latest, match.slots]
                 np.copyto(buyer.last_prices, prices, where=mine.any(axis=0))
             done = stop
         del buyer.chosen  # or every fork would copy it
-        shape = self.heat.copies, self.heat.games
+        shape = self.rung.copies, self.rung.games
         revenue = (match.accounts.current.revenue - before).reshape(shape)
         value, bid, price = (each.T.reshape(*shape, len(turns)) for each in seen)
-        return Trace(value, bid, price, revenue)
+        return Rollouts(value, bid, price, revenue)
 
     def _blocks(self, first: int, last: int, turns: Ints, reads_prices: bool) -> Iterator[range]:
         """Runs of rounds in which no bid waits for a price."""
@@ -189,14 +189,14 @@ class Pool:
         return itertools.starmap(range, itertools.pairwise(sorted(edges)))
 
 
-def copies_are_whole(draft: Draft, first_episode: int) -> bool:
+def copies_are_whole(incumbent: Incumbent, first_episode: int) -> bool:
     """False if a deep copy of a game in play fails, or shares state with the original."""
-    count = min(6, len(draft.timeline))
+    count = min(6, len(incumbent.timeline))
     truthful = np.zeros((1, count - count // 2), np.int64)
-    lying = truthful + draft.number(Rule(cap=0.0))
+    lying = truthful + incumbent.number(Rule(cap=0.0))
 
     def prices(*, can_copy: bool) -> Floats:
-        draft.can_copy, pool = can_copy, Pool(draft, Heat(1, 2, 1), first_episode)
+        incumbent.can_copy, pool = can_copy, RolloutPool(incumbent, Rung(1, 2, 1), first_episode)
         return np.array([pool.try_out(count // 2, rows).price for rows in (lying, truthful)])
 
     replayed = prices(can_copy=False)
