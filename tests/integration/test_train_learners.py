@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import omr_env
 import omr_scenarios
-from omr_agents.buyers import practice
+from omr_agents.buyers import rollouts
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_scenarios.cli import app
 from omr_scenarios.ppo import training as ppo_training
@@ -24,7 +24,7 @@ SHORT = {"rounds": 12, "seeds": 200, "sellers.omr.algorithm": {"kind": "hedge", 
 @pytest.fixture(autouse=True)
 def small_budgets(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(practice, "_MOST_GAMES", 256)
+    monkeypatch.setattr(rollouts, "_MOST_GAMES", 256)
     monkeypatch.setattr(ppo_training, "_MOST_GAMES", 16)
 
 

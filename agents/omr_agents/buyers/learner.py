@@ -1,81 +1,80 @@
-"""A policy gradient that uses the game's structure.
+"""REINFORCE with an exact term for the round itself, and a leave-one-out baseline.
 
 The price p_t is committed before the bid and shown after it, so the buyer knows what *every*
 bid would have earned in that round. With m_t = sum_k pi(k | s_t) u(v_t, p_t, bid_k), the gradient
 of the utility from round t on has two parts:
 
-    grad m_t                                          the round itself, exactly
-    grad log pi(k_t | s_t) * (F_t - mean of F_t)      the effect on later prices, sampled
+    grad m_t                                    the round itself, exactly
+    grad log pi(k_t | s_t) * (F_t - baseline)   the effect on later prices, sampled
 
-where F_t = sum over its later rounds r of discount^(r - t) m_r. The mean is over twins: games with
-the same values and seller's coins, in which only the exploration differs. If the seller ignores
-bids, twins meet the same prices, and little is left but the first part, which leads to the truth.
+where F_t = sum over its later rounds r of discount^(r - t) m_r. Games are played in groups that
+share their values and the seller's coins, and differ only in the actions drawn. A game's baseline
+is the mean F_t of the others in its group. If the seller ignores bids, a group meets the same
+prices, and little is left but the first part, which leads to truthful bids.
 
-A buyer who reaches round t cares about it as it once cared about its first. So Adam climbs these
-gradients for every t, the opening's counting up to ten times the others', with an entropy bonus
-that fades to nothing.
+The policy should be good from every round on, and not only from the first. So Adam follows these
+gradients for every t, with sample weights that favour the opening by up to ten times, and with an
+entropy bonus that falls to zero halfway through training.
 """
 
 from typing import Any
 
 import numpy as np
 
-from omr_agents.buyers.explorer import UNITS, Explorer, Turns, row_sums
 from omr_agents.buyers.learning import Learning
-from omr_agents.buyers.network import MAX_HIDDEN, MAX_WEIGHT, VALUE, Menu, Senses
+from omr_agents.buyers.network import MAX_HIDDEN, MAX_WEIGHT, VALUE, FeatureMap
+from omr_agents.buyers.sampling import UNITS, SamplingPolicy, Turns, row_sums
 from omr_agents.buyers.saved import stored_array
-from omr_agents.buyers.stakes import Stakes
+from omr_agents.buyers.training_window import TrainingWindow
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.game import Game
 from omr_env.kernels.compiled import loop
 from omr_env.limits import MAX_TRAINING_ROUNDS
 
-TWINS = 4  # games that share an episode, and differ only in exploration
+# Games that share an episode. Larger groups give a steadier baseline, but fewer distinct episodes.
+GROUP_SIZE = 4
 
-_WINDOW = 4
-_RATE = 0.02
-_ENTROPY = 0.02  # at the start, as a share of the mean value
-_LEAST_WEIGHT = 0.1  # of a round, next to the buyer's first
-_EVEN_WEIGHT = 0.1  # the share of attention that is spread over rounds regardless of weight
-_MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.99
-_NUMBERS_AT_ONCE = 2**16
+_HISTORY = 4  # past rounds among the features, which is the game's default window
+_RATE = 0.02  # high for Adam, because a whole training has only 240 steps, on large batches
+_ENTROPY = 0.02  # at the start, as a share of the mean value, so that it scales with the rewards
+_LEAST_WEIGHT = 0.1  # of a round, next to the buyer's first, so that late rounds are learnt too
+_EVEN_WEIGHT = 0.1  # the share of sample weight that is spread evenly over the rounds
+_MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.99  # the usual 0.999 would remember the whole training
+_NUMBERS_AT_ONCE = 2**16  # in one array of a gradient's pass, which then stays in the cache
 
 
 class Learner:
-    """One buyer in training: its explorer, and Adam's memory."""
+    """One buyer in training: its sampling policy, and Adam's moments."""
 
     def __init__(
-        self, game: Game, buyer: int, stakes: Stakes, menu: Menu, seed: int, *, whole_game: bool
+        self, game: Game, buyer: int, window: TrainingWindow, policy: SamplingPolicy, whole: bool
     ) -> None:
-        self.curve: list[float] = []
-        self._stakes, self._whole_game = stakes, whole_game
-        self._discount = float(game.discounts[buyer])
+        self.policy, self.curve = policy, list[float]()
+        self._window, self._whole_game = window, whole
         gaps = np.arange(min(game.rounds, MAX_TRAINING_ROUNDS) + 1)
-        self._powers = np.asarray(self._discount**gaps, np.float64)
-        self._until = stakes.last / game.rounds
-        self.explorer = Explorer(senses_of(game, buyer, stakes), menu, game.setting, seed)
-        self._mean, self._square = np.zeros((2, len(self.explorer.weights)), np.float32)
+        self._powers = np.asarray(float(game.discounts[buyer]) ** gaps, np.float64)
+        self._until = window.last / game.rounds
+        self._mean, self._square = np.zeros((2, len(policy.weights)), np.float32)
 
     def learn(self, games: int, steps: int, iterations: int, rng: np.random.Generator) -> None:
-        """Take `steps` steps on the explorer's turns, as one of so many `iterations`."""
-        turns = self.explorer.turns()
+        """Take `steps` steps on the policy's turns, as one of so many `iterations`."""
+        turns = self.policy.turns()
         if len(turns.game):
             self._fit(turns, games, steps, 1 - len(self.curve) / iterations, rng)
-        elapsed = turns.round - self._stakes.discount_from
+        elapsed = turns.round - self._window.discount_from
         surplus = turns.features[:, VALUE].astype(np.float64) - turns.price
         surplus *= (turns.price <= turns.bid) & (elapsed >= 0)
         self.curve.append(float(surplus @ self._powers[elapsed.clip(0)]) / games)
 
     def buyer(self) -> Learning:
-        explorer = self.explorer
-        centre, scale = explorer.centre.astype(np.float64), explorer.scale.astype(np.float64)
-        network = explorer.senses, centre, scale, explorer.layers, explorer.menu
+        policy = self.policy
+        centre, scale = policy.centre.astype(np.float64), policy.scale.astype(np.float64)
+        network = policy.feature_map, centre, scale, policy.layers, policy.actions
         keeps_rule = self._whole_game and 0 < self._until < 1
         return Learning(*network, self._until, self.curve, keeps_rule)
 
     def state(self) -> dict[str, Any]:
-        arrays = {name: array.tolist() for name, array in self._arrays().items()}
-        return arrays | {"curve": self.curve}
+        return {key: each.tolist() for key, each in self._arrays().items()} | {"curve": self.curve}
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, array in self._arrays().items():
@@ -83,70 +82,68 @@ class Learner:
         self.curve = stored_array(state, "curve", (len(state["curve"]),)).tolist()
 
     def _arrays(self) -> dict[str, Floats]:
-        network = {name: getattr(self.explorer, name) for name in ("centre", "scale", "weights")}
+        network = {name: getattr(self.policy, name) for name in ("centre", "scale", "weights")}
         return network | {"mean": self._mean, "square": self._square}
 
     def _fit(
         self, turns: Turns, games: int, steps: int, left: float, rng: np.random.Generator
     ) -> None:
-        explorer = self.explorer
-        if not explorer.scale.any():
+        policy = self.policy
+        if not policy.scale.any():
             spread = turns.features.std(axis=0, dtype=np.float64)
-            explorer.centre[:] = turns.features.mean(axis=0, dtype=np.float64)
+            policy.centre[:] = turns.features.mean(axis=0, dtype=np.float64)
             varies = np.ptp(turns.features, axis=0) > 0
-            explorer.scale[varies] = 1 / np.maximum(spread[varies], 1e-12)
+            policy.scale[varies] = 1 / np.maximum(spread[varies], 1e-12)
         later = self._later_advantage(turns, games)
         # Dividing by the mean value makes small amounts as easy to learn from as large ones.
         size = max(float(turns.features[:, VALUE].copy().mean()), 1e-12)
-        attention = (self._attention(turns.round) / size).astype(np.float32)
+        weights = (self._sample_weights(turns.round) / size).astype(np.float32)
         entropy = _ENTROPY * size * max(0.0, 2 * left - 1)
-        width = max(UNITS, len(explorer.menu))
+        width = max(UNITS, len(policy.actions))
         for index, batch in enumerate(np.array_split(rng.permutation(len(later)), steps)):
             parts = np.array_split(batch, 1 + len(batch) * width // _NUMBERS_AT_ONCE)
             gradient = sum(
-                self._gradient(turns, part, later[part], attention[part], entropy) for part in parts
+                self._gradient(turns, part, later[part], weights[part], entropy) for part in parts
             )
             step = len(self.curve) * steps + index + 1
-            self._climb(gradient / max(1, len(batch)), step, _RATE * min(1.0, 4 * left))
+            self._adam_step(gradient / max(1, len(batch)), step, _RATE * min(1.0, 4 * left))
 
-    def _attention(self, rounds: Ints) -> Doubles:
+    def _sample_weights(self, rounds: Ints) -> Doubles:
         """What each turn's gradient counts for. The mean is 1."""
         weights = self._powers[rounds - rounds[0]]
         if self._whole_game:
             weights = np.maximum(weights, _LEAST_WEIGHT)
-        attention: Doubles = (1 - _EVEN_WEIGHT) * weights / weights.mean() + _EVEN_WEIGHT
-        return attention
+        return np.asarray((1 - _EVEN_WEIGHT) * weights / weights.mean() + _EVEN_WEIGHT)
 
     def _later_advantage(self, turns: Turns, games: int) -> Doubles:
-        """F_t of each turn, less the mean of its twins'."""
+        """F_t of each turn, less its leave-one-out baseline."""
         later, following = np.empty(len(turns.game)), np.full(games, turns.round[-1])
         columns = turns.game, turns.round, turns.expected
         _add_up_later(*columns, self._powers, following, np.zeros(games), later)
-        # Twins share a schedule, so their rows lie side by side.
-        means = sum(later[twin::TWINS] for twin in range(TWINS)) / TWINS
-        advantages: Doubles = (later - np.repeat(means, TWINS)) * TWINS / (TWINS - 1)
-        return advantages
+        # The games of a group share a schedule, so their rows lie side by side.
+        means = sum(later[member::GROUP_SIZE] for member in range(GROUP_SIZE)) / GROUP_SIZE
+        return np.asarray((later - np.repeat(means, GROUP_SIZE)) * GROUP_SIZE / (GROUP_SIZE - 1))
 
     def _gradient(
-        self, turns: Turns, part: Ints, later: Doubles, attention: Floats, entropy: float
+        self, turns: Turns, part: Ints, later: Doubles, weights: Floats, entropy: float
     ) -> Floats:
         features = turns.features.take(part, axis=0)
-        inputs, units, chances = self.explorer.forward(features)
-        by_score = self.explorer.earnings(features, turns.price[part])
+        inputs, units, chances = self.policy.forward(features)
+        by_score = self.policy.earnings(features, turns.price[part])
         if entropy:
             by_score -= entropy * np.log(chances)
         means = np.empty(len(part), np.float32)
         row_sums(chances * by_score, means)
         by_output_bias = np.zeros(chances.shape[1], np.float32)
-        _by_score(by_score, means, chances, turns.choice[part], later, attention, by_output_bias)
-        by_unit, by_bias = by_score @ self.explorer.layers.output.T, np.zeros(UNITS, np.float32)
+        _by_score(by_score, means, chances, turns.choice[part], later, weights, by_output_bias)
+        by_unit, by_bias = by_score @ self.policy.layers.output.T, np.zeros(UNITS, np.float32)
         _by_unit(by_unit, units, by_bias)
         layers = inputs.T @ by_unit, by_bias, units.T @ by_score, by_output_bias
         return np.concatenate([layer.ravel() for layer in layers])
 
-    def _climb(self, gradient: Any, step: int, rate: float) -> None:
+    def _adam_step(self, gradient: Any, step: int, rate: float) -> None:
         """One step of Adam (Kingma and Ba, 2015)."""
-        weights = self.explorer.weights
+        weights = self.policy.weights
         self._mean += (1 - _MOMENTUM) * (gradient - self._mean)
         self._square += (1 - _SQUARE_MOMENTUM) * (gradient**2 - self._square)
         spread = np.sqrt(self._square / (1 - _SQUARE_MOMENTUM**step))
@@ -154,9 +151,9 @@ class Learner:
         weights.clip(-MAX_WEIGHT, MAX_WEIGHT, out=weights)
 
 
-def senses_of(game: Game, buyer: int, stakes: Stakes) -> Senses:
+def features_of(game: Game, buyer: int, first: int) -> FeatureMap:
     pace = (1 - float(game.discounts[buyer])) * game.rounds
-    return Senses(game.dim, min(_WINDOW, game.setting.window), stakes.first / game.rounds, pace)
+    return FeatureMap(game.dim, min(_HISTORY, game.setting.window), first / game.rounds, pace)
 
 
 @loop
@@ -173,11 +170,11 @@ def _add_up_later(
 @loop
 def _by_score(
     worth: Floats, means: Floats, chances: Floats, choices: Ints, later: Doubles,
-    attention: Floats, sums: Floats,
+    weights: Floats, sums: Floats,
 ) -> None:  # fmt: skip
     """Turn each choice's worth into the gradient by its score, and add up the columns."""
     for row in range(len(worth)):
-        baseline, weight = means[row] + np.float32(later[row]), attention[row]
+        baseline, weight = means[row] + np.float32(later[row]), weights[row]
         for k in range(len(sums)):
             worth[row, k] = chances[row, k] * (worth[row, k] - baseline)
         worth[row, choices[row]] += later[row]

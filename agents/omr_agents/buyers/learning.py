@@ -12,9 +12,9 @@ import numpy as np
 from omr_agents.buyers.network import (
     MAX_FAN_IN,
     MAX_WEIGHT,
+    ActionSet,
+    FeatureMap,
     Layers,
-    Menu,
-    Senses,
     exact_scores,
     on_grid,
 )
@@ -28,6 +28,7 @@ from omr_env.storage import write_file
 
 FORMAT = 1
 _KIND = "omr-env learning buyer"
+_RENAMED = {"_senses": "_feature_map", "_menu": "_actions"}  # since earlier releases' pickles
 
 
 class Learning(TrainedBuyer):
@@ -40,51 +41,54 @@ class Learning(TrainedBuyer):
 
     def __init__(
         self,
-        senses: Senses,
+        feature_map: FeatureMap,
         centre: Doubles,
         scale: Doubles,
         layers: Layers,
-        menu: Menu,
+        actions: ActionSet,
         until: float,
         curve: Sequence[float],
         keeps_rule: bool = False,
     ) -> None:
-        self._senses, self._centre, self._scale = senses, centre, scale
+        self._feature_map, self._centre, self._scale = feature_map, centre, scale
         self._layers = Layers(*map(on_grid, layers))
-        self._menu, self._until, self._keeps_rule = menu, until, keeps_rule
+        self._actions, self._until, self._keeps_rule = actions, until, keeps_rule
         self.curve = list(curve)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({_RENAMED.get(name, name): each for name, each in state.items()})
 
     def check_fits(self, setting: Setting) -> None:
         """Refuse a game whose observation lacks what this buyer reads."""
-        senses = self._senses
-        if setting.dim != senses.dim:
+        dim, window = self._feature_map.dim, self._feature_map.window
+        if setting.dim != dim:
             raise InputError(
-                f"this buyer was trained on contexts of dimension {senses.dim}, and this game's "
+                f"this buyer was trained on contexts of dimension {dim}, and this game's "
                 f"have {setting.dim}: train one for this game"
             )
-        if setting.window < senses.window:
+        if setting.window < window:
             raise InputError(
-                f"this buyer reads the last {senses.window} rounds, and this game's window is "
+                f"this buyer reads the last {window} rounds, and this game's window is "
                 f"{setting.window}: raise window, or train one for this game"
             )
 
     def _trained_bids(self, seen: Observation) -> Floats:
-        features = np.empty((len(seen.array), self._senses.size), np.float32)
-        self._senses.read(np.ascontiguousarray(seen.array), seen.setting, features)
+        features = np.empty((len(seen.array), self._feature_map.size), np.float32)
+        self._feature_map.read(np.ascontiguousarray(seen.array), seen.setting, features)
         scores = exact_scores(features, self._centre, self._scale, self._layers)
-        return self._menu.bids(seen.value, scores.argmax(axis=1))
+        return self._actions.bids(seen.value, scores.argmax(axis=1))
 
     def to_bytes(self) -> bytes:
         """JSON that holds numbers only."""
         document = {
             "kind": _KIND,
             "format": FORMAT,
-            "senses": dataclasses.asdict(self._senses),
+            "senses": dataclasses.asdict(self._feature_map),
             "until": self._until,
             **({"keeps_rule": True} if self._keeps_rule else {}),
             "centre": self._centre.tolist(),
             "scale": self._scale.tolist(),
-            "menu": {name: column.tolist() for name, column in vars(self._menu).items()},
+            "menu": {name: column.tolist() for name, column in vars(self._actions).items()},
             "layers": {name: layer.tolist() for name, layer in self._layers._asdict().items()},
             "curve": self.curve,
         }
@@ -101,14 +105,14 @@ class Learning(TrainedBuyer):
 
 
 def _from_document(document: dict[str, Any]) -> Learning:
-    sensed, weights, choices = document["senses"], document["layers"], document["menu"]
-    senses = Senses(
-        check_count("dim", sensed["dim"], 1, MAX_DIM),
-        check_count("window", sensed["window"], 0, MAX_WINDOW),
-        check_number("start", sensed["start"], 0, 1),
-        check_number("pace", sensed["pace"], 0, MAX_ROUNDS),
+    stored, weights, choices = document["senses"], document["layers"], document["menu"]
+    feature_map = FeatureMap(
+        check_count("dim", stored["dim"], 1, MAX_DIM),
+        check_count("window", stored["window"], 0, MAX_WINDOW),
+        check_number("start", stored["start"], 0, 1),
+        check_number("pace", stored["pace"], 0, MAX_ROUNDS),
     )
-    inputs = check_count("the number of features", senses.size, 1, MAX_FAN_IN - 1)
+    inputs = check_count("the number of features", feature_map.size, 1, MAX_FAN_IN - 1)
     units = check_count("the number of units", len(weights["hidden_bias"]), 1, MAX_FAN_IN - 1)
     count = check_count("the number of bids", len(choices["shares"]), 1, MAX_FAN_IN)
     shapes = (inputs, units), (units,), (units, count), (count,)
@@ -116,14 +120,13 @@ def _from_document(document: dict[str, Any]) -> Learning:
         stored_array(weights, name, shape, -MAX_WEIGHT, MAX_WEIGHT)
         for name, shape in zip(Layers._fields, shapes, strict=True)
     ]
+    columns = [stored_array(choices, key, (count,), 0, 1) for key in ("shares", "amounts", "caps")]
     return Learning(
-        senses,
+        feature_map,
         stored_array(document, "centre", (inputs,)),
         stored_array(document, "scale", (inputs,)),
         Layers(*layers),
-        Menu(
-            *(stored_array(choices, key, (count,), 0, 1) for key in ("shares", "amounts", "caps"))
-        ),
+        ActionSet(*columns),
         check_number("until", document["until"], 0, 1),
         stored_array(document, "curve", (len(document["curve"]),)).tolist(),
         check_flag("keeps_rule", document.get("keeps_rule", False)),

@@ -17,24 +17,30 @@ from omr_env.kernels.compiled import loop, unsigned
 from omr_env.observations import Observation, Setting
 
 UNIT = 2.0**-16
+# Inputs are clipped at four standard deviations. The other two limits are far above what training
+# reaches, and are there to bound the sums.
 MAX_INPUT, MAX_HIDDEN, MAX_WEIGHT = 4.0, 16.0, 64.0
 MAX_FAN_IN = 2**11  # times MAX_HIDDEN * MAX_WEIGHT is 2^21
 VALUE = 2  # its place among the features
 
 
 @dataclass(frozen=True)
-class Menu:
-    """Choice k bids min(caps[k], shares[k] * value + amounts[k]). The first is truthful."""
+class ActionSet:
+    """The discrete actions.
+
+    Action k bids min(caps[k], shares[k] * value + amounts[k]). The first is truthful.
+    """
 
     shares: Doubles
     amounts: Doubles
     caps: Doubles
 
     @staticmethod
-    def of(bids: tuple[float, ...] | None, *, fine: bool = False) -> "Menu":
+    def of(bids: tuple[float, ...] | None, *, fine: bool = False) -> "ActionSet":
         """The value and `bids`; by default tenths of the value, the value under a cap, and 1.
 
-        The caps are twentieths: ten of them, or all if `fine`.
+        The caps are twentieths: ten of them, or all if `fine`. The ten lie closer together at
+        low prices, where a buyer who has pushed the price down wants to bid just enough.
         """
         if bids is not None:
             rows = [(0.0, bid, 1.0) for bid in bids]
@@ -43,7 +49,7 @@ class Menu:
             caps = range(1, 20) if fine else (1, 2, 3, 4, 5, 6, 8, 10, 12, 15)
             rows += [(1.0, 0.0, cap / 20) for cap in caps]
             rows += [(0.0, 1.0, 1.0)]
-        return Menu(*np.array([(1.0, 0.0, 1.0), *rows]).T)
+        return ActionSet(*np.array([(1.0, 0.0, 1.0), *rows]).T)
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -55,8 +61,12 @@ class Menu:
 
 
 @dataclass(frozen=True)
-class Senses:
-    """Which parts of an observation are read. Times are progress, t / T."""
+class FeatureMap:
+    """Turns an observation into the network's features.
+
+    They are two clocks, the value, the context, and the last `window` prices, own bids and own
+    sales. Times are given as progress, t / T.
+    """
 
     dim: int
     window: int
@@ -70,6 +80,9 @@ class Senses:
     def read(self, seen: Floats, setting: Setting, features: Floats) -> None:
         """Fill in a row of `features` for each observation."""
         _read(seen, _columns(setting, self.window), self.start, self.pace, features)
+
+
+Senses, Menu = FeatureMap, ActionSet  # their names in pickles from earlier releases
 
 
 class Layers(NamedTuple):

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from omr_agents.buyers.learner import Learner
+from omr_agents.buyers.learner import Learner, features_of
 from omr_agents.buyers.learning import Learning
-from omr_agents.buyers.network import Menu
-from omr_agents.buyers.practice import DEFAULT_ITERATIONS as DEFAULT_ITERATIONS
-from omr_agents.buyers.practice import Practice
-from omr_agents.buyers.stakes import check_bids
+from omr_agents.buyers.network import ActionSet
+from omr_agents.buyers.rollouts import RolloutCollector
+from omr_agents.buyers.sampling import SamplingPolicy
+from omr_agents.buyers.training_window import check_bids
 from omr_env.engine.players import AnySeller, Buyers
 from omr_env.errors import check_count
 from omr_env.game import Game
@@ -48,7 +48,7 @@ def default_iterations(
     game: Game, seller: AnySeller, others: Buyers | None, *, buyer: int, whole_game: bool = True
 ) -> int:
     """The budget that `train_buyer` takes if given none, which stays bounded as games grow."""
-    return Practice(game, seller, others, [buyer], 0, whole_game=whole_game).iterations
+    return RolloutCollector(game, seller, others, [buyer], 0, whole_game=whole_game).iterations
 
 
 class PolicyGradient:
@@ -71,18 +71,18 @@ class PolicyGradient:
     ) -> None:
         if iterations is not None:
             iterations = check_count("iterations", iterations, 1, MAX_TRAINING_ITERATIONS)
-        self._seed, listed = check_seed(seed), check_bids(bids)
+        self._seed = seed = check_seed(seed)
         learners = [game.check_buyer(buyer) for buyer in learners]
-        self._practice = Practice(game, seller, others, learners, self._seed, whole_game=whole_game)
-        self.stakes = self._practice.stakes
-        self.iterations = iterations or self._practice.iterations
-        self.steps_an_iteration = self._practice.rounds_a_batch
+        collector = RolloutCollector(game, seller, others, learners, seed, whole_game=whole_game)
+        self._collector, self.windows = collector, collector.windows
+        self.iterations = iterations or collector.iterations
+        self.steps_an_iteration = collector.rounds_a_batch
         # Over a long game the seller's price settles, and it pays to bid just that.
-        menu = Menu.of(listed, fine=self._practice.is_long)
-        self._learners = {
-            buyer: Learner(game, buyer, own, menu, self._seed, whole_game=whole_game)
-            for buyer, own in self.stakes.items()
-        }
+        actions = ActionSet.of(check_bids(bids), fine=collector.is_long)
+        self._learners: dict[int, Learner] = {}
+        for buyer, own in self.windows.items():
+            policy = SamplingPolicy(features_of(game, buyer, own.first), actions, game, seed)
+            self._learners[buyer] = Learner(game, buyer, own, policy, whole_game)
 
     @property
     def done(self) -> int:
@@ -92,11 +92,13 @@ class PolicyGradient:
     @one_blas_thread()  # more would be no quicker, and could change the rounding
     def iterate(self) -> None:
         """Play one batch of games, and learn from it."""
-        practice, rng = self._practice, np.random.default_rng([self._seed, self.done + 1])
-        explorers = {buyer: learner.explorer for buyer, learner in self._learners.items()}
-        practice.play(self.done, explorers, rng)
+        collector, rng = self._collector, np.random.default_rng([self._seed, self.done + 1])
+        policies = {buyer: learner.policy for buyer, learner in self._learners.items()}
+        for policy in policies.values():
+            policy.start(rng)
+        collector.play(self.done, policies)
         for learner in self._learners.values():
-            learner.learn(practice.games, practice.steps, self.iterations, rng)
+            learner.learn(collector.games, collector.steps, self.iterations, rng)
 
     def finish(self, progress: Callable[[float], None] | None = None) -> dict[int, Learning]:
         """The buyers after the remaining iterations."""

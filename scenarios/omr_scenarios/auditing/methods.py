@@ -8,8 +8,8 @@ import numpy as np
 
 from omr_agents import Learning, Truthful
 from omr_agents.buyers.policy_gradient import PolicyGradient, default_iterations
-from omr_agents.buyers.stakes import check_bids, stakes
 from omr_agents.buyers.trained import still_rising
+from omr_agents.buyers.training_window import check_bids, training_window
 from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup, PythonCost
 from omr_env.errors import InputError
@@ -153,7 +153,7 @@ class _Training(_Attack):
                 "a trained buyer is scored round by round, in games of at most "
                 f"{MAX_TRAINED_PLAY_ROUNDS:,}: lower rounds, or use --method search"
             )
-        stakes(subject.game, subject.buyer)
+        training_window(subject.game, subject.buyer)
         check_bids(subject.bids)
 
     def _found(self, buyer: Learning | PPOBuyer, suffix: str, subject: Subject) -> Found:

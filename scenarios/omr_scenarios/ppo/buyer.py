@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from omr_agents.buyers.saved import check_format, read_saved_buyer, stored_array
-from omr_agents.buyers.stakes import check_bids
 from omr_agents.buyers.trained import TrainedBuyer
+from omr_agents.buyers.training_window import check_bids
 from omr_env.arrays import Floats
 from omr_env.errors import InputError, check_flag, check_number
 from omr_env.observations import Observation, Setting

@@ -12,7 +12,7 @@ from omr_scenarios.ppo.training import PPOTraining
 
 
 class PPOLearners:
-    """The twin of `PolicyGradient`. Each learner plays the steps on games of its own."""
+    """PPO with the interface of `PolicyGradient`. Each learner plays games of its own."""
 
     def __init__(
         self,
@@ -28,7 +28,7 @@ class PPOLearners:
             buyer: PPOTraining(game, seller, others, buyer=buyer, **options) for buyer in learners
         }
         self._first = self._trainings[learners[0]]
-        self.stakes = {buyer: each.stakes for buyer, each in self._trainings.items()}
+        self.windows = {buyer: each.window for buyer, each in self._trainings.items()}
         self.iterations = self._first.iterations
         self.steps_an_iteration = self._first.steps_an_iteration
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from omr_agents.buyers.stakes import check_bids, stakes
+from omr_agents.buyers.training_window import check_bids, training_window
 from omr_env.engine.players import AnySeller, Buyers
 from omr_env.envs.vector import BuyerVectorEnv
 from omr_env.errors import InputError, check_count
@@ -23,9 +23,10 @@ from omr_env.sb3 import SB3VecEnv
 from omr_scenarios.ppo.buyer import PPOBuyer, with_notes
 from omr_scenarios.ppo.model import open_model, seeded
 
-_ROUNDS_AN_ITERATION = 12_800
-_LEAST_GAMES, _MOST_GAMES = 8, 1024
+_ROUNDS_AN_ITERATION = 12_800  # 64 games of the bakery, so the default budget makes 47 updates
+_LEAST_GAMES, _MOST_GAMES = 8, 1024  # the least is one game for each minibatch
 _MOST_ROUNDS = 20_000  # of a game, so that the default budget plays it a few times
+# With so few updates, the rate is well above the library's 0.0003. Large minibatches steady it.
 _MINIBATCHES = 8
 _EPOCHS = 5
 _RATE = 0.002
@@ -92,17 +93,17 @@ class PPOTraining:
         steps = check_count("steps", steps, 1, MAX_TRAINING_STEPS)
         self._game, self._seed, self._bids = game, check_seed(seed), check_bids(bids)
         self._seller, self._buyer, self._whole_game = seller, buyer, whole_game
-        opening = self.stakes = stakes(game, buyer, through=0)
+        opening = self.window = training_window(game, buyer, through=0)
         if whole_game:
-            self.stakes = stakes(game, buyer, opening.first + _MOST_ROUNDS)
-        if self.stakes.following > MAX_TRAINING_ROUNDS:  # leave out the step that leads there
-            self.stakes = stakes(game, buyer, self.stakes.last - 1)
-        if self.stakes.following > MAX_TRAINING_ROUNDS:
+            self.window = training_window(game, buyer, opening.first + _MOST_ROUNDS)
+        if self.window.following > MAX_TRAINING_ROUNDS:  # leave out the step that leads there
+            self.window = training_window(game, buyer, self.window.last - 1)
+        if self.window.following > MAX_TRAINING_ROUNDS:
             raise InputError(
                 f"PPO would play each game on past round {MAX_TRAINING_ROUNDS:,} to reach buyer "
                 f"{buyer}'s next turn: shorten the game, or use the method learn"
             )
-        rounds, turns = self.stakes.following, max(2, self.stakes.turns)
+        rounds, turns = self.window.following, max(2, self.window.turns)
         games = min(_MOST_GAMES, max(_LEAST_GAMES, _ROUNDS_AN_ITERATION // rounds))
         games -= games % _MINIBATCHES
         # A long game is learnt from on the way, with the critic standing in for what is left.
@@ -145,12 +146,12 @@ class PPOTraining:
             BuyerVectorEnv(game, self._seller, others, num_envs=self._games, **options)
         )
         self._discounting = _Discounting(
-            self._env, float(game.discounts[buyer]), self.stakes.discount_from
+            self._env, float(game.discounts[buyer]), self.window.discount_from
         )
 
     def iterate(self) -> None:
         """Play one batch of games, and learn from it."""
-        if not self.stakes.turns:
+        if not self.window.turns:
             self.curve.append(0.0)
             return
         done, model = len(self.curve), self._model
@@ -169,7 +170,7 @@ class PPOTraining:
         checkpoint = io.BytesIO()
         # Without our buffer's class, the checkpoint opens where omr-env is not installed.
         self._model.save(checkpoint, exclude=["rollout_buffer_class"])
-        until = self.stakes.last / self._game.rounds
+        until = self.window.last / self._game.rounds
         keeps_rule = self._whole_game and until > 0
         return with_notes(checkpoint, self._game.setting, self._bids, until, keeps_rule, self.curve)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omr_agents import Learning
-from omr_agents.buyers.stakes import check_bids
+from omr_agents.buyers.training_window import check_bids
 from omr_env.arrays import Floats
 from omr_env.errors import InputError, check_count
 from omr_env.limits import MAX_TRAINING_ITERATIONS

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from omr_agents.buyers.stakes import stakes
+from omr_agents.buyers.training_window import training_window
 from omr_env.errors import InputError
 from omr_env.limits import MAX_SCORED_ROUNDS, MAX_TRAINED_BUYERS, MAX_TRAINED_PLAY_ROUNDS
 from omr_scenarios.auditing.request import with_liars
@@ -55,7 +55,7 @@ def learners_of(scenario: Scenario) -> list[int] | None:
                 "name fewer, as in --learners top:10"
             )
     for buyer in learners or [scenario.audited_buyer()]:
-        if not stakes(game, buyer, through=0).turns:
+        if not training_window(game, buyer, through=0).turns:
             instead = "leave it out of --learners" if learners else "train another, with --buyer"
             raise InputError(f"buyer {buyer} has no round in this game: {instead}")
     most = MAX_TRAINED_PLAY_ROUNDS if learners else MAX_SCORED_ROUNDS

@@ -227,13 +227,13 @@ def _scored(
         "iterations": training.iterations,
         "replanned": checkpoint.replanned,
         "defaults": checkpoint.defaults,
-        "last_trained_round": max(each.last for each in training.stakes.values()),
-        "trained_to_the_end": all(each.is_whole for each in training.stakes.values()),
+        "last_trained_round": max(each.last for each in training.windows.values()),
+        "trained_to_the_end": all(each.is_whole for each in training.windows.values()),
     }
     if together:
         subjects = [
             dataclasses.replace(subject, buyer=buyer, discount_from=own.discount_from)
-            for buyer, own in training.stakes.items()
+            for buyer, own in training.windows.items()
         ]
         figures = score_several(scenario, subjects, policies, workers)
         summary["saved_buyers"] = {str(buyer): table for buyer, table in saved.items()}

@@ -8,10 +8,10 @@ import pytest
 import omr_env
 import omr_scenarios
 from omr_agents import OMR, FixedPrice, Grid, Hedge, Learning, Truthful, Underbid, train_buyer
-from omr_agents.buyers import learner, practice
-from omr_agents.buyers.explorer import Explorer
-from omr_agents.buyers.network import MAX_HIDDEN, UNIT, Menu, Senses, exact_scores, on_grid
+from omr_agents.buyers import learner, rollouts
+from omr_agents.buyers.network import MAX_HIDDEN, UNIT, ActionSet, FeatureMap, exact_scores, on_grid
 from omr_agents.buyers.policy_gradient import PolicyGradient
+from omr_agents.buyers.sampling import SamplingPolicy
 from omr_agents.buyers.trained import still_rising
 from omr_env import Game, InputError, markets, play, schedules
 from omr_env.kernels.streams import SELECTION_EPISODES, TRAINING_EPISODES
@@ -45,7 +45,7 @@ def column(name, game, seller, buyers, episodes=20, **options):
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr(practice, "_MOST_GAMES", 32)
+    monkeypatch.setattr(rollouts, "_MOST_GAMES", 32)
 
 
 def test_it_games_omr_in_the_bakery():
@@ -118,7 +118,7 @@ def test_the_gradient_is_that_of_the_exact_utility(monkeypatch):
     monkeypatch.setattr(learner, "_ENTROPY", 0.0)
     monkeypatch.setattr(learner, "_EVEN_WEIGHT", 0.0)
     monkeypatch.setattr(
-        learner.Learner, "_climb", lambda self, each, *_: gradients.append(each[-1])
+        learner.Learner, "_adam_step", lambda self, each, *_: gradients.append(each[-1])
     )
     learnt = train_buyer(game, Echo(), Truthful(), bids=[0], iterations=20)
     # Each row's weight is scaled to a mean of 1, and the utility by the mean value.
@@ -134,7 +134,7 @@ def test_a_buyer_who_cares_only_for_today_is_truthful():
 
 
 def test_a_buyer_whose_weight_has_underflowed_still_learns(monkeypatch):
-    monkeypatch.setattr(practice, "_MOST_GAMES", 64)
+    monkeypatch.setattr(rollouts, "_MOST_GAMES", 64)
     first = 1_100  # 0.5 ** 1099 is 0
     game = Game(
         market=MILK, schedule=schedules.Explicit(order=[0] * (first - 1) + [1] * 5), discount=0.5
@@ -181,7 +181,7 @@ class Launch(omr_env.BatchSeller):
 
 
 def test_it_lies_in_rounds_that_weigh_nothing_from_the_first(monkeypatch):
-    monkeypatch.setattr(practice, "_MOST_GAMES", 16)
+    monkeypatch.setattr(rollouts, "_MOST_GAMES", 16)
     game = Game(rounds=450, market=MILK, discount=0.8)
     learnt = train_buyer(game, Launch(), bids=[0.3], iterations=10)
     lies = column("bid", game, Launch(), learnt) == np.float32(0.3)
@@ -198,7 +198,7 @@ def test_the_default_budget_covers_long_games_and_stays_bounded(seller):
     def planned(rounds):
         options = {"learners": [0], "seed": 0, "bids": None, "iterations": None}
         training = PolicyGradient(Game(rounds=rounds, market=MILK), seller, None, **options)
-        return training.stakes[0].last, training.iterations * training.steps_an_iteration
+        return training.windows[0].last, training.iterations * training.steps_an_iteration
 
     last, steps = planned(10_000)
     assert last == 10_000
@@ -207,14 +207,14 @@ def test_the_default_budget_covers_long_games_and_stays_bounded(seller):
 
 
 def test_past_its_training_it_keeps_its_last_rule(small_batches, monkeypatch, tmp_path):
-    monkeypatch.setattr(practice, "_MOST_WORK", 1)
-    monkeypatch.setattr(practice, "DEFAULT_ITERATIONS", 1)
+    monkeypatch.setattr(rollouts, "_MOST_WORK", 1)
+    monkeypatch.setattr(rollouts, "DEFAULT_ITERATIONS", 1)
     game = Game(rounds=400, market=MILK, discount=0.9)
     options = {"learners": [0], "seed": 0, "bids": [0.25], "iterations": 6}
     for whole_game in True, False:
         training = PolicyGradient(game, small_omr(), None, whole_game=whole_game, **options)
-        assert training.stakes[0].last == 257
-        training._learners[0].explorer.layers.output_bias[1] = 1
+        assert training.windows[0].last == 257
+        training._learners[0].policy.layers.output_bias[1] = 1
         training.buyers()[0].save(tmp_path / "buyer.json")
         bids = column("bid", game, small_omr(), Learning.load(tmp_path / "buyer.json"), 2)
         assert (bids[:, :257] == 0.25).all() and ((bids[:, 257:] == 0.25) == whole_game).all()
@@ -229,37 +229,41 @@ def test_a_curve_is_rising_only_beyond_its_noise():
 
 
 @pytest.mark.parametrize("bids", [None, (0.5,), tuple(np.linspace(0, 1, 200))], ids=[22, 2, 201])
-def test_the_explorers_kernels_agree_with_plain_numpy(bids):
-    rng, setting, menu = np.random.default_rng(0), Game(rounds=9, dim=2).setting, Menu.of(bids)
-    explorer = Explorer(Senses(2, 4, 0.0, 3.0), menu, setting, 0)
-    explorer.weights[:], explorer.scale[:] = rng.normal(0, 0.3, len(explorer.weights)), 5
+def test_the_sampling_kernels_agree_with_plain_numpy(bids):
+    rng, setting, actions = (
+        np.random.default_rng(0),
+        Game(rounds=9, dim=2).setting,
+        ActionSet.of(bids),
+    )
+    policy = SamplingPolicy(FeatureMap(2, 4, 0.0, 3.0), actions, Game(rounds=9, dim=2), 0)
+    policy.weights[:], policy.scale[:] = rng.normal(0, 0.3, len(policy.weights)), 5
     seen = np.tile(rng.random(setting.observation_size, np.float32), (20_000, 1))
-    explorer.start(rng)
-    made = explorer.draw(np.arange(20_000), np.ones(20_000, int), seen)
-    explorer.see(np.full(20_000, 0.2, np.float32))
-    turns, layers, value = explorer.turns(), explorer.layers, seen[0, 2]
+    policy.start(rng)
+    made = policy.draw(np.arange(20_000), np.ones(20_000, int), seen)
+    policy.record_prices(np.full(20_000, 0.2, np.float32))
+    turns, layers, value = policy.turns(), policy.layers, seen[0, 2]
     units = ((5 * turns.features[0]).clip(-4, 4) @ layers.hidden + layers.hidden_bias).clip(0, 16)
     odds = np.exp(units @ layers.output + layers.output_bias)
-    chances, offered = odds / odds.sum(), menu.bids(value, np.arange(len(menu)))
-    shares = np.bincount(turns.choice, minlength=len(menu)) / 20_000
+    chances, offered = odds / odds.sum(), actions.bids(value, np.arange(len(actions)))
+    shares = np.bincount(turns.choice, minlength=len(actions)) / 20_000
     assert shares == pytest.approx(chances, abs=0.012) and (made == offered[turns.choice]).all()
     assert turns.expected == pytest.approx((value - 0.2) * chances @ (offered >= 0.2), abs=1e-5)
 
 
 def test_the_compiled_rounds_train_the_same_buyer(small_batches, monkeypatch):
     quick = train_buyer(reference_game(), small_omr(), iterations=3)
-    monkeypatch.setattr(practice.Lockstep, "suits", lambda match: False)
+    monkeypatch.setattr(rollouts.Lockstep, "suits", lambda match: False)
     assert train_buyer(reference_game(), small_omr(), iterations=3).to_bytes() == quick.to_bytes()
 
 
 def test_training_is_repeatable_and_meets_no_scored_episode(small_batches, monkeypatch):
-    met, reset = [], practice.Match.reset
+    met, reset = [], rollouts.Match.reset
 
     def spy(self, slots, seeds, episodes):
         met.append(set(episodes.tolist()))
         reset(self, slots, seeds, episodes)
 
-    monkeypatch.setattr(practice.Match, "reset", spy)
+    monkeypatch.setattr(rollouts.Match, "reset", spy)
     shares = []
     first = train_buyer(reference_game(), small_omr(), iterations=3, progress=shares.append)
     everything = set().union(*met)

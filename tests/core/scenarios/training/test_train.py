@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import omr_scenarios
-from omr_agents.buyers import practice
+from omr_agents.buyers import rollouts
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_scenarios.cli import app
 
@@ -22,7 +22,7 @@ STEPS_AN_ITERATION = 128 * 21
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(practice, "_MOST_GAMES", 128)
+    monkeypatch.setattr(rollouts, "_MOST_GAMES", 128)
 
 
 @pytest.fixture

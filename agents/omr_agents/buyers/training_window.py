@@ -1,4 +1,4 @@
-"""What every way of training a buyer starts from: its rivals, and the rounds that count for it."""
+"""The training window: the stretch of a game's rounds that a buyer is trained on."""
 
 import math
 from collections.abc import Sequence
@@ -14,12 +14,14 @@ from omr_env.limits import MAX_TRAINING_BIDS, MAX_TRAINING_ROUNDS
 from omr_env.protocol.horizon import effective_horizon
 from omr_env.schedules import is_fixed
 
-_NEGLIGIBLE = 1e-3  # a round's weight, next to that of the buyer's first
+# The effective horizon ends where a round weighs this much beside the buyer's first. All later
+# rounds together then hold about 0.1% of its utility, which is below the noise of training.
+_NEGLIGIBLE = 1e-3
 _LEAST_ROUNDS = 256  # so that an impatient buyer still learns how to play a short game out
-_SAMPLED_SCHEDULES = 256
+_SAMPLED_SCHEDULES = 256  # enough to meet nearly every round that is the buyer's 1% of the time
 
 
-class Stakes(NamedTuple):
+class TrainingWindow(NamedTuple):
     """The rounds that a buyer trains on. One that never appears has first 1 and last 0."""
 
     first: int
@@ -30,13 +32,14 @@ class Stakes(NamedTuple):
     discount_from: int  # round 1, unless its first round would then weigh next to nothing
 
 
-def stakes(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) -> Stakes:
-    """Its rounds up to `through`, and in any case its opening: those that weigh beside its first.
+def training_window(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) -> TrainingWindow:
+    """The buyer's rounds up to `through`, and in any case its opening.
 
+    The opening runs from its first round to the effective horizon of its discount.
     Also refuses a game whose opening is too long to train on.
     """
     discount = game.discounts[game.check_buyer(buyer)]
-    reach = math.ceil(effective_horizon(discount, _NEGLIGIBLE))
+    horizon = math.ceil(effective_horizon(discount, _NEGLIGIBLE))
     known = min(game.rounds, MAX_TRAINING_ROUNDS)
     own = _own_rounds(game, buyer, known)
     rounds = np.flatnonzero(own.any(axis=0)) + 1
@@ -46,9 +49,9 @@ def stakes(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) -> Stakes
                 f"buyer {buyer} does not appear in the first {known:,} rounds, which is as far "
                 "as training plays: shorten the game, or choose another buyer"
             )
-        return Stakes(1, 0, 0, game.rounds, True, 1)
+        return TrainingWindow(1, 0, 0, game.rounds, True, 1)
     first = int(rounds[0])
-    end = min(game.rounds, first + max(reach, _LEAST_ROUNDS))
+    end = min(game.rounds, first + max(horizon, _LEAST_ROUNDS))
     if end > known:
         raise InputError(
             f"rounds up to {end:,} count for buyer {buyer}, and training plays at most "
@@ -60,7 +63,7 @@ def stakes(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) -> Stakes
     discount_from = first if float(discount) ** (first - 1) < _NEGLIGIBLE else 1
     last = int(rounds[rounds <= end].max())
     is_whole = known == game.rounds and last == int(rounds[-1])
-    return Stakes(first, last, turns, following, is_whole, discount_from)
+    return TrainingWindow(first, last, turns, following, is_whole, discount_from)
 
 
 def check_bids(bids: Sequence[float] | None) -> tuple[float, ...] | None:

@@ -1,4 +1,4 @@
-"""A learning buyer's network while it trains: it draws its bids, and keeps what came of them.
+"""The stochastic policy that is played in training. It samples actions and records each turn.
 
 BLAS multiplies by the layers and NumPy takes the exponentials. The kernels are the steps between.
 """
@@ -7,13 +7,14 @@ from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from omr_agents.buyers.network import MAX_HIDDEN, MAX_INPUT, VALUE, Layers, Menu, Senses
+from omr_agents.buyers.network import MAX_HIDDEN, MAX_INPUT, VALUE, ActionSet, FeatureMap, Layers
 from omr_env.arrays import Doubles, Floats, Ints
+from omr_env.game import Game
 from omr_env.kernels.compiled import loop
 from omr_env.observations import Observation, Setting
 from omr_env.policies.batch import BatchBuyer, BatchOutcome, BatchView
 
-UNITS = 32
+UNITS = 32  # in the hidden layer: few enough that a bid costs about as much as a seller's round
 _LOWEST_SCORE = -30.0  # below the best; it keeps clear of subnormal numbers, which are slow
 
 
@@ -35,15 +36,17 @@ class Turns(NamedTuple):
         return Turns(game, round_, np.empty((rows, features), np.float32), choice, *amounts)
 
 
-class Explorer(BatchBuyer):
-    """Attributes:
-    weights: One vector of them all, of which the `layers` are views.
-    centre, scale: What turns features into inputs.
+class SamplingPolicy(BatchBuyer):
+    """A softmax policy over an action set, and the buffer of the turns that it has played.
+
+    Attributes:
+        weights: One vector of them all, of which the `layers` are views.
+        centre, scale: They standardise the features, and are set from the first batch.
     """
 
-    def __init__(self, senses: Senses, menu: Menu, setting: Setting, seed: int) -> None:
-        self.senses, self.menu, self.setting = senses, menu, setting
-        inputs, choices = senses.size, len(menu)
+    def __init__(self, feature_map: FeatureMap, actions: ActionSet, game: Game, seed: int) -> None:
+        self.feature_map, self.actions, self.setting = feature_map, actions, game.setting
+        inputs, choices = feature_map.size, len(actions)
         self.centre, self.scale = np.zeros((2, inputs), np.float32)
         sizes = np.cumsum([inputs * UNITS, UNITS, UNITS * choices, choices])
         self.weights = np.zeros(sizes[-1], np.float32)
@@ -52,10 +55,10 @@ class Explorer(BatchBuyer):
         self.layers = Layers(
             hidden.reshape(inputs, UNITS), hidden_bias, output.reshape(UNITS, -1), output_bias
         )
-        self._choices = np.array([menu.shares, menu.amounts, menu.caps])
+        self._choices = np.array([actions.shares, actions.amounts, actions.caps])
         self._turns = Turns.empty(0, inputs)
 
-    # There is one explorer, whichever match it sits in.
+    # A match would copy its players, but every turn must land in this one buffer.
     def spawn(self, setting: Setting, slots: int) -> Self:
         self.keys = np.zeros(slots, np.uint64)
         return self
@@ -74,25 +77,25 @@ class Explorer(BatchBuyer):
         return self.draw(view.slots, view.round, cast(Observation, view.observation).array)
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        self.see(outcome.price)
+        self.record_prices(outcome.price)
 
     def draw(self, games: Ints, rounds: Ints, seen: Floats) -> Floats:
         now = slice(self._count, self._count + len(games))
         if now.stop > len(self._turns.game):
-            earlier, self._turns = self.turns(), Turns.empty(2 * now.stop, self.senses.size)
+            earlier, self._turns = self.turns(), Turns.empty(2 * now.stop, self.feature_map.size)
             for kept, column in zip(earlier, self._turns, strict=True):
                 column[: now.start] = kept  # type: ignore[index]
         turns = self._turns
         turns.game[now], turns.round[now] = games, rounds
         features, bids = turns.features[now], turns.bid[now]
-        self.senses.read(seen, self.setting, features)
+        self.feature_map.read(seen, self.setting, features)
         chances = self.forward(features)[2]
         draws = self._rng.random(len(games), np.float32)
         _draw(chances, draws, self._choices, features, turns.choice[now], bids)
         self._pending = now, features, chances
         return bids
 
-    def see(self, prices: Floats) -> None:
+    def record_prices(self, prices: Floats) -> None:
         """End the turn that `draw` began."""
         now, features, chances = self._pending
         self._turns.price[now] = prices
@@ -108,21 +111,21 @@ class Explorer(BatchBuyer):
         units = inputs.dot(layers.hidden)
         _activate(units, layers.hidden_bias)
         chances = units.dot(layers.output)
-        _lower(chances, layers.output_bias)
+        _shift_scores(chances, layers.output_bias)
         np.exp(chances, out=chances)
         _normalise(chances, np.empty(len(chances), np.float32))
         return inputs, units, chances
 
     def earnings(self, features: Floats, prices: Floats) -> Floats:
         """What each choice would have earned in the round itself."""
-        earnings = np.empty((len(prices), len(self.menu)), np.float32)
+        earnings = np.empty((len(prices), len(self.actions)), np.float32)
         _earn(self._choices, features, prices, earnings)
         return earnings
 
 
 @loop
 def row_sums(numbers: Floats, sums: Floats) -> None:
-    """In eight strands, like NumPy's sum, which is slow on many short rows."""
+    """Adds in the order of NumPy's sum, with eight partial sums, but faster on short rows."""
     width = numbers.shape[1]
     whole = width // 8 * 8
     for row in range(len(numbers)):
@@ -155,8 +158,8 @@ def _activate(units: Floats, bias: Floats) -> None:
 
 
 @loop
-def _lower(scores: Floats, bias: Floats) -> None:
-    """Add the bias, and bring each row's best score down to 0."""
+def _shift_scores(scores: Floats, bias: Floats) -> None:
+    """Add the bias, and bring each row's best score down to 0, so that exp cannot overflow."""
     for row in range(len(scores)):
         best = np.float32(-np.inf)
         for index in range(len(bias)):
@@ -177,7 +180,7 @@ def _normalise(odds: Floats, sums: Floats) -> None:
 
 @loop
 def _draw(
-    chances: Floats, draws: Floats, menu: Doubles, features: Floats, choices: Ints, bids: Floats
+    chances: Floats, draws: Floats, actions: Doubles, features: Floats, choices: Ints, bids: Floats
 ) -> None:
     for row in range(len(chances)):
         total = running = np.float32(0)
@@ -188,13 +191,13 @@ def _draw(
             running += chances[row, index]
             k += running < target
         choices[row] = k
-        bids[row] = min(menu[2, k], menu[0, k] * features[row, VALUE] + menu[1, k])
+        bids[row] = min(actions[2, k], actions[0, k] * features[row, VALUE] + actions[1, k])
 
 
 @loop
-def _earn(menu: Doubles, features: Floats, prices: Floats, earnings: Floats) -> None:
+def _earn(actions: Doubles, features: Floats, prices: Floats, earnings: Floats) -> None:
     for row in range(len(prices)):
         value, price = features[row, VALUE], prices[row]
-        for k in range(menu.shape[1]):
-            bid = np.float32(min(menu[2, k], menu[0, k] * value + menu[1, k]))
+        for k in range(actions.shape[1]):
+            bid = np.float32(min(actions[2, k], actions[0, k] * value + actions[1, k]))
             earnings[row, k] = (value - price) * np.float32(price <= bid)
