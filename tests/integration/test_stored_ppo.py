@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import omr_scenarios
@@ -33,3 +34,12 @@ def test_the_stored_training_repeats_its_curve():
     again = omr_scenarios.train(STORED).details["curve"]["utility"]
     assert again[:2] == pytest.approx(stored[:2], abs=0.02)  # later, rounding can tell
     assert again == pytest.approx(stored, rel=0.05)
+
+
+def test_a_training_that_f334dbe_left_unfinished_ends_as_it_would_have(tmp_path):
+    stopped = FIXTURES / "stopped-trainings-f334dbe"
+    out = shutil.copytree(stopped / "ppo", tmp_path / "out")
+    resumed = omr_scenarios.train(stopped / "ppo-scenario.toml", out=out, resume=True)
+    unbroken = np.loadtxt(stopped / "ppo-curve.csv", delimiter=",", skiprows=1)[:, 2]
+    assert len(unbroken) > 1 and resumed.summary["defaults"] == 2
+    assert resumed.details["curve"]["utility"] == pytest.approx(unbroken, abs=0.002)

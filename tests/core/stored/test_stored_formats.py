@@ -6,23 +6,9 @@ import pytest
 
 import omr_scenarios
 from omr_scenarios.reports import COMMANDS
-from support.stored import FIXTURES, assert_opens_whole
+from support.stored import FIXTURES, assert_opens_whole, assert_same_figures
 
 RESULTS = FIXTURES / "results-format-1"
-
-
-def numbers(data, path=""):
-    """Every number in nested data, by its path."""
-    if isinstance(data, dict | list):
-        items = data.items() if isinstance(data, dict) else enumerate(data)
-        return {k: v for key, each in items for k, v in numbers(each, f"{path}/{key}").items()}
-    return {path: data} if isinstance(data, int | float) else {}
-
-
-def assert_same_figures(result, stored):
-    expected, found = numbers(stored["sellers"]), numbers(result.summary["sellers"])
-    assert len(expected) > 10
-    assert {path: found.get(path) for path in expected} == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"compare"}))
