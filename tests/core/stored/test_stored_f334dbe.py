@@ -32,7 +32,7 @@ def test_a_replay_repeats_as_a_run():
     again = omr_scenarios.run(RESULTS / "replay").summary["sellers"]
     assert again.keys() == stored.keys()
     for name, seller in stored.items():
-        for figure in "revenue", "surplus":
+        for figure in "revenue", "sales":
             assert again[name][figure] == pytest.approx(seller[figure], abs=1e-6)
 
 
