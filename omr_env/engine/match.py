@@ -45,7 +45,10 @@ class Lineup:
     ) -> None:
         self.game = check_game(game)
         self.seller = None if seller is None else batch_seller(seller)
-        self.teams = [] if buyers is None else form_teams(game, buyers)
+        self.teams = [
+            team._replace(policy=team.policy._against(self.seller, game.buyers))
+            for team in ([] if buyers is None else form_teams(game, buyers))
+        ]
         self.seller_observes = self.seller is None or self.seller.observes
         self.observed = (
             has_learner or self.seller_observes or any(team.policy.observes for team in self.teams)

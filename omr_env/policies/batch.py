@@ -136,6 +136,14 @@ class BatchBuyer(BatchPlayer, ABC):
     def bid(self, view: BatchView) -> ArrayLike:
         """Return bids, shape (rows,)."""
 
+    def _against(self, seller: BatchSeller | None, buyers: int) -> "BatchBuyer":
+        """The template that plays in a game of so many buyers against this seller.
+
+        Buyers know the seller's algorithm, so they are shown its template, which holds no state
+        of play and no coins. It is None when the seller is an outside agent.
+        """
+        return self
+
 
 class BatchMarket(BatchPolicy, ABC):
     """A market for many games. Make its state in `allocate(slots)`, with a row for each slot."""

@@ -1,0 +1,1 @@
+"""Forecasts of today's price from what a buyer may know, and the buyers that bid by them."""

@@ -1,0 +1,72 @@
+"""A buyer's private copy of the seller."""
+
+import dataclasses
+
+import numpy as np
+
+from omr_env.arrays import Floats, Ints, Keys
+from omr_env.engine.players import ScriptedSeller
+from omr_env.game import Game
+from omr_env.kernels.streams import uniforms
+from omr_env.observations import Setting
+from omr_env.policies.batch import BatchSeller
+from omr_env.protocol.history import History
+from omr_env.protocol.records import Deal, Offer, Played
+
+_COINS = -1  # a counter of the buyer's stream that no round has
+
+
+class Replica:
+    """Plays a game of its own with the seller's algorithm, on the contexts and bids that it is fed.
+
+    It starts from the seller's template, as the real seller does, so nothing is copied in
+    mid-game. Its coins come from the buyer's stream.
+    """
+
+    def __init__(self, template: BatchSeller, setting: Setting, slots: int) -> None:
+        self._seller = ScriptedSeller(Game(**dataclasses.asdict(setting)), slots, template)
+        self._history = History(setting, slots, 1, for_seller=True) if template.observes else None
+        self._plays_ahead = template.plays_ahead and not template.observes
+        self._pending: tuple[Deal, Offer] | None = None
+
+    @staticmethod
+    def bytes_per_slot(template: BatchSeller, setting: Setting) -> int:
+        history = History.bytes_per_game(setting, 1) if template.observes else 0
+        return template.bytes_per_slot(setting) + history
+
+    def begin(self, slots: Ints, buyers_keys: Keys) -> None:
+        keys = uniforms(buyers_keys, np.full(len(slots), _COINS)).view(np.uint64)
+        self._seller.policy.begin(slots, keys)
+        if self._history is not None:
+            self._history.reset(slots)
+
+    def quote(self, slots: Ints, rounds: Ints, contexts: Floats) -> Floats:
+        """Its prices for these rounds. `settle` must follow."""
+        deal = _deal(slots, rounds, contexts)
+        self._pending = deal, self._seller.commit(deal, self._history)
+        return self._pending[1].price
+
+    def settle(self, bids: Floats, prices: Floats) -> None:
+        """End the quoted rounds as if it had posted `prices`."""
+        assert self._pending is not None
+        (deal, own), self._pending = self._pending, None
+        bids, posted = np.array(bids), Offer(own.weights, np.array(prices))
+        if self._history is not None:
+            self._history.record(deal, posted, bids)
+        revenue = (prices * (prices <= bids)).astype(np.float64)
+        self._seller.learn(Played(deal, posted, bids, revenue, np.zeros(len(bids))))
+
+    def play(self, slots: Ints, rounds: Ints, contexts: Floats, bids: Floats) -> None:
+        """Play rounds whose prices the buyer never saw. A slot's rows are in order of round."""
+        if self._plays_ahead:
+            self._seller.play_ahead(_deal(slots, rounds, contexts), bids)
+            return
+        order = np.argsort(rounds, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
+            self.settle(bids[rows], self.quote(slots[rows], rounds[rows], contexts[rows]))
+
+
+def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
+    """A seller is shown neither the buyer nor the value, so both are left at 0."""
+    nobody, no_value = np.zeros(len(slots), np.int64), np.zeros(len(slots), np.float32)
+    return Deal(slots, rounds, nobody, np.ascontiguousarray(contexts), no_value)
