@@ -1,4 +1,7 @@
-"""What a plan is made for: the buyer's turns in a game, and the sizes that a budget allows."""
+"""What a plan is made for: the buyer's turns in a game, and the sizes that a budget allows.
+
+A budget counts simulated rounds. The sizes here are compromises between time, memory and accuracy.
+"""
 
 import copy
 import math
@@ -18,27 +21,30 @@ from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_env.policies.adapters import batch_buyer
 from omr_env.protocol.horizon import planning_horizon
 
-MAX_PLANNED_ROUNDS = 200_000
+MAX_PLANNED_ROUNDS = 200_000  # a plan holds a rule for each turn, and visits them in order
+# Episodes for planning come after any that a search uses, and those for mean values after them.
+PLANNING_EPISODES = SELECTION_EPISODES + 2**33
+_SAMPLED_EPISODES = SELECTION_EPISODES + 2**34
 
-_TRIALS_A_TURN = 3000  # games played ahead, by default
-_MOST_ROUNDS = 400_000_000
-_LEAST_ROUNDS = 3_000_000
-_CONTEXT_COST = 8
-_BATCH_BYTES = 2**27
-_TRACED_NUMBERS = 2**23  # of one batch that is played to the end
-_SURVEYED_NUMBERS, _LEAST_SURVEYED, _MOST_SURVEYED = 2**22, 32, 256
-_SURVEYED_EPISODES = SELECTION_EPISODES + 2**34  # past any that a plan is raced on
+_ROLLOUTS_PER_TURN = 3000  # in the default budget
+# The default budget's limits keep a short game's plan accurate, and a long game's affordable.
+_LEAST_ROUNDS, _MOST_ROUNDS = 3_000_000, 400_000_000
+_CONTEXT_COST = 8  # roughly what contexts multiply the cost of a compiled round by
+# Two limits on a pool's memory: its games' state, and the rounds that it records to the game's end.
+_POOL_BYTES, _POOL_ROUNDS = 2**27, 2**23
+# Mean values come from at most this many drawn numbers. Too few episodes would only add noise.
+_SAMPLED_NUMBERS, _LEAST_SAMPLED, _MOST_SAMPLED = 2**22, 32, 256
 
 
 class Rung(NamedTuple):
-    """One stage of a race."""
+    """One stage of a race: so many candidates, the incumbent among them, on so many games."""
 
     candidates: int
     games: int
-    copies: int  # of each game that are held, and so how many candidates are played at once
+    copies: int  # of each game in the pool, and so how many candidates are played at once
 
 
-class _MineOrNot(schedules.Schedule):
+class _OwnOrOthers(schedules.Schedule):
     """Gives buyer 0 the planner's rounds, and buyer 1 all the rest."""
 
     def __init__(self, game: Game, buyer: int) -> None:
@@ -50,7 +56,13 @@ class _MineOrNot(schedules.Schedule):
 
 
 class PlanningProblem:
-    """`turns` are the rounds that may be the buyer's. A plan has a rule for each."""
+    """One buyer against a seller, with the other buyers' policies fixed.
+
+    Attributes:
+        turns: The rounds that may be the buyer's: all of them, if the schedule is random.
+        lookahead: The effective horizon: how many rounds a rollout plays after a decision.
+        has_free_lies: False if the seller's random prices make every lie cost something.
+    """
 
     def __init__(
         self, game: Game, seller: AnySeller, others: Sequence[AnyBuyer], buyer: int, seed: int
@@ -65,68 +77,79 @@ class PlanningProblem:
             keys = np.zeros(game.rounds, np.uint64)
             whose = game.schedule.assign(keys, self.turns, game.buyers, game.rounds)
             self.turns = self.turns[whose == buyer]
-        self.game, self.others, self.buyer = _with_crowd_as_one(game, list(others), buyer)
+        self.game, self.others, self.buyer = _merge_others(game, list(others), buyer)
         self._lineup = Lineup(self.game, seller, self.others)
-        # The mean length of a look ahead, which the game's end cuts short.
-        self._length = float(np.minimum(self.lookahead, game.rounds + 1 - self.turns).mean())
 
-    @property
+    @cached_property
     def cost(self) -> int:
-        """How much dearer a round is than against a small compiled seller."""
+        """Roughly what a round costs, in rounds against a small compiled seller."""
         compiled = self._lineup.cost(1) * (1 if self.game.dim == 1 else _CONTEXT_COST)
         return max(compiled, self._lineup.cost(PythonCost.PLANNING))
 
     @cached_property
     def mean_values(self) -> Floats | None:
-        """At each turn, if the market and the schedule let that be drawn cheaply in advance."""
+        """The mean value at each turn, or None if that cannot be sampled cheaply in advance."""
         game, market = self.game, self.game.market
-        episodes = _SURVEYED_NUMBERS // (game.rounds * game.dim)
-        episodes = min(
-            _MOST_SURVEYED, episodes // (PythonCost.PLANNING if market.runs_in_python else 1)
-        )
-        if episodes < _LEAST_SURVEYED or not (market.draws_ahead and self._has_fixed_turns):
+        cost = PythonCost.PLANNING if market.runs_in_python else 1
+        episodes = min(_MOST_SAMPLED, _SAMPLED_NUMBERS // (game.rounds * game.dim * cost))
+        if episodes < _LEAST_SAMPLED or not (market.draws_ahead and self._has_fixed_turns):
             return None
         dealer, slot = Dealer(game, 1), np.zeros(1, np.int64)
         rounds, total = np.arange(1, game.rounds + 1), np.zeros(game.rounds)
-        for episode in range(_SURVEYED_EPISODES, _SURVEYED_EPISODES + episodes):
+        for episode in range(_SAMPLED_EPISODES, _SAMPLED_EPISODES + episodes):
             dealer.reset(slot, slot + self.seed, slot + episode)
             total += dealer.market.checked_draw(np.zeros_like(rounds), rounds)[1]
         return (total[self.turns - 1] / episodes).astype(np.float32)
 
+    def mean_lookahead(self, turn: int = 0) -> float:
+        """The mean length of a rollout from this turn or a later one. The game's end cuts it."""
+        return float(np.minimum(self.lookahead, self.game.rounds + 1 - self.turns[turn:]).mean())
+
     def default_budget(self) -> int:
-        wanted = _TRIALS_A_TURN * len(self.turns) * self._length
+        wanted = _ROLLOUTS_PER_TURN * len(self.turns) * self.mean_lookahead()
         return int(min(max(wanted, _LEAST_ROUNDS), _MOST_ROUNDS)) // self.cost
 
     def lookahead_end(self, turn: int) -> int:
-        """The index after the last turn that counts from this one."""
+        """The first turn beyond the lookahead from this one."""
         return int(np.searchsorted(self.turns, self.turns[turn] + self.lookahead, side="right"))
 
     def rungs(self, budget: int) -> list[Rung]:
-        """Many candidates on a few games, and then fewer on more."""
-        stages = min(max(60, 16 * self.game.rounds // self.lookahead), 8 * len(self.turns))
-        slots = int(np.clip(budget / (stages * self._length), 48, 1024))
+        """The stages of a race: many candidates on a few games, and then fewer on more.
+
+        The budget is divided among the races expected: 16 for each lookahead in the game, at least
+        60, and at most 8 a turn. That gives the rollouts of each rung, from 48 to 1,024. The first
+        rung has 2 or 4 games for each candidate, the second 32 candidates, and the last 5.
+        """
+        races = min(max(60, 16 * self.game.rounds // self.lookahead), 8 * len(self.turns))
+        slots = int(np.clip(budget / (races * self.mean_lookahead()), 48, 1024))
         first = slots // 4 if slots >= 512 else slots // 2
         shapes = [(first, slots // first), (32, slots // 32), (5, slots // 5)]
         if slots < 256:
             del shapes[1]
-        held = min(_TRACED_NUMBERS, budget // 16) // self.game.rounds
-        held = min(held, _BATCH_BYTES // self._lineup.bytes_per_game())
+        # A pool also has to be played through the whole game, which may take 1/16 of the budget.
+        held = min(_POOL_ROUNDS, budget // 16) // self.game.rounds
+        held = min(held, _POOL_BYTES // self._lineup.bytes_per_game())
+        # Candidates that do not fit at once are played in batches of equal size.
         return [
             Rung(count, games, math.ceil(count / math.ceil(count / max(1, held // games))))
             for count, games in shapes
         ]
 
 
-def _with_crowd_as_one(
+def _merge_others(
     game: Game, others: list[AnyBuyer], buyer: int
 ) -> tuple[Game, list[AnyBuyer], int]:
-    """Thousands of buyers who are alike, and keep no state, would be copied at every fork."""
+    """Replace the other buyers by one, if they share a stateless policy and a discount.
+
+    Otherwise a table's thousands of buyers would be copied at every fork. Returns the game, its
+    buyers' policies, and the planning buyer's index.
+    """
     rest = [index for index in range(game.buyers) if index != buyer]
     if len(rest) < 2 or not batch_buyer(others[rest[0]]).open_loop:
         return game, others, buyer
     if any(others[index] is not others[rest[0]] for index in rest) or np.ptp(game.discounts[rest]):
         return game, others, buyer
     small = copy.copy(game)
-    small.schedule, small.buyers = _MineOrNot(game, buyer), 2
+    small.schedule, small.buyers = _OwnOrOthers(game, buyer), 2
     small.discounts = game.discounts[[buyer, rest[0]]]
     return small, [others[buyer], others[rest[0]]], 0

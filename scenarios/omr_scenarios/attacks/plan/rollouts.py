@@ -1,14 +1,14 @@
-"""Games that are held at a round, and forked to see what other bids would lead to.
+"""The incumbent plan, and rollouts: games played on from some round with other bids.
 
-The seller is a black box, so one game's state cannot be moved to another's slot. A pool
-therefore holds several copies of each game, all played alike, and a fork gives each copy its
-own candidate.
+A pool follows the incumbent up to the current turn, and forks its games there. The seller is a
+black box, so one game's state cannot be moved to another slot of a batch. A pool therefore holds
+several copies of each game, all played alike, and a fork gives each copy its own candidate plan.
 """
 
 import copy
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -18,16 +18,21 @@ from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import seated
 from omr_env.observations import Setting
-from omr_scenarios.attacks.plan.problem import PlanningProblem, Rung
+from omr_scenarios.attacks.plan.problem import PLANNING_EPISODES, PlanningProblem, Rung
 
-TRUTHFUL = 0  # the first rule of every draft
-_BLOCK_ROWS = 2**16
-# What a call and a fork cost, in rounds against a small compiled seller.
-_CALL, _FORK = 600, 8000
+TRUTHFUL = 0  # the number of the rule that bids the value
+_BLOCK_ROWS = 2**16  # rounds of all games in one call to the engine, which bounds its memory
+# Roughly what a call to the engine and a fork cost, in rounds against a small compiled seller.
+_CALL_COST, _FORK_COST = 600, 8000
 
 
 class Incumbent:
-    """A plan in the making: a rule's number for each turn, and the rounds spent on it so far."""
+    """The best plan so far.
+
+    Attributes:
+        timeline: The number of each turn's rule, which is its index in `rules`.
+        spent: How much of the budget has been used, in simulated rounds.
+    """
 
     def __init__(self, problem: PlanningProblem) -> None:
         self.problem = problem
@@ -38,6 +43,7 @@ class Incumbent:
         self.can_copy = True  # False for a seller that a deep copy does not carry whole
 
     def number(self, rule: Rule) -> int:
+        """The index of a rule in `rules`, to which it is added if it is new."""
         if rule not in self._numbers:
             self._numbers[rule] = len(self.rules)
             self.rules.append(rule)
@@ -63,8 +69,12 @@ class Rollouts(NamedTuple):
         return surplus
 
 
-class _Steered(BatchBuyer):
-    """Bids by a table. It claims to be open loop, since its pool tells it the prices."""
+class _TableBuyer(BatchBuyer):
+    """Bids by the rules that its pool chooses for each copy of a game.
+
+    It is marked as open loop, so that the engine can play many rounds in one call. The pool sets
+    `last_prices` between calls, and keeps the calls short where a rule reads them.
+    """
 
     observes = False
     open_loop = True
@@ -83,23 +93,22 @@ class _Steered(BatchBuyer):
         return bids_by(self.table, chosen, view, self.last_prices)
 
 
-class _Games(NamedTuple):
-    match: Match
-    buyer: _Steered
+_Games: TypeAlias = tuple[Match, _TableBuyer]
 
 
 class RolloutPool:
-    def __init__(self, incumbent: Incumbent, rung: Rung, first_episode: int) -> None:
-        self.rung, self._incumbent, self._problem = rung, incumbent, incumbent.problem
-        self._episodes = np.tile(first_episode + np.arange(rung.games), rung.copies)
-        self._cost = incumbent.problem.cost
-        self._held: _Games | None = None
-        self._round = 1  # the next that the held games play
+    """The games of one rung. They only move forward: no call may name an earlier turn."""
 
-    def try_out(self, turn: int, candidates: Ints) -> Rollouts:
-        """Follow the draft up to `turn`, and then each row of rules' numbers in its place."""
+    def __init__(self, incumbent: Incumbent, rung: Rung, first_episode: int) -> None:
+        self.rung, self.incumbent, self._problem = rung, incumbent, incumbent.problem
+        self._episodes = np.tile(first_episode + np.arange(rung.games), rung.copies)
+        self._games: _Games | None = None
+        self._round = 1  # the next round that the games play
+
+    def roll_out(self, turn: int, candidates: Ints) -> Rollouts:
+        """Follow the incumbent up to `turn`, and from there each row of rule numbers."""
         first = int(self._problem.turns[turn])
-        self._held = self._advanced(self._held, self._round, first)
+        self._games = self._advanced(self._games, self._round, first)
         self._round = first
         batches = []
         for start in range(0, len(candidates), self.rung.copies):
@@ -111,59 +120,61 @@ class RolloutPool:
         return Rollouts(*map(np.concatenate, zip(*batches, strict=True)))
 
     def _advanced(self, games: _Games | None, first: int, until: int) -> _Games:
+        """Play the incumbent from round `first` until before `until`, in new games if None."""
         games = games or self._start()
         if first < until:
             span = np.searchsorted(self._problem.turns, [first, until])
-            rules = self._incumbent.timeline[None, span[0] : span[1]]
+            rules = self.incumbent.timeline[None, span[0] : span[1]]
             self._play(games, first, until - 1, rules.repeat(self.rung.copies, axis=0))
         return games
 
     def _start(self) -> _Games:
-        problem, buyer = self._problem, _Steered()
+        problem, buyer = self._problem, _TableBuyer()
         buyers = seated(problem.game, problem.others, problem.buyer, buyer)
         lineup = Lineup(problem.game, problem.seller, buyers)
         match, self._plays_ahead = Match(lineup, len(self._episodes)), lineup.plays_ahead
         begin = match.prepare if self._plays_ahead else match.reset
         begin(match.slots, np.full(len(match.slots), problem.seed), self._episodes)
         buyer.copies = match.slots // self.rung.games
-        return _Games(match, buyer)
+        return match, buyer
 
     def _fork(self) -> _Games:
-        self._incumbent.spent += _FORK / self._cost
-        if not self._incumbent.can_copy:
+        """Games in the same state as the pool's, which can be played on without changing them."""
+        self.incumbent.spent += _FORK_COST / self._problem.cost
+        if not self.incumbent.can_copy:
             return self._advanced(None, 1, self._round)
-        assert self._held is not None
+        assert self._games is not None
         game = self._problem.game
         shared: list[Any] = [game]
         if type(game.market).draw is markets.Sequence.draw:
             shared += vars(game.market).values()
-        return copy.deepcopy(self._held, {id(each): each for each in shared})
+        return copy.deepcopy(self._games, {id(each): each for each in shared})
 
     def _play(self, games: _Games, first: int, last: int, rules: Ints) -> Rollouts:
+        """Play rounds `first` to `last`, each copy of the games by its own row of `rules`."""
         (match, buyer), problem = games, self._problem
         start = int(np.searchsorted(problem.turns, first))
         turns = problem.turns[start : start + rules.shape[1]]
         used = np.flatnonzero(np.bincount(rules.ravel(), minlength=1))
-        book = [self._incumbent.rules[number] for number in used] or [Rule()]
-        buyer.table, buyer.first = np.array(book), first
+        table = [self.incumbent.rules[number] for number in used] or [Rule()]
+        buyer.table, buyer.first = np.array(table), first
         buyer.chosen = np.zeros((len(rules), last + 1 - first), np.int64)
         buyer.chosen[:, turns - first] = np.searchsorted(used, rules)
         size, before = len(match.slots), match.accounts.current.revenue.copy()
         seen = np.empty((3, len(turns), size), np.float32)
         done = 0
-        for rounds in self._blocks(first, last, turns, any(rule.reads_prices for rule in book)):
+        for rounds in self._blocks(first, last, turns, any(rule.reads_prices for rule in table)):
             if self._plays_ahead:
                 played = match.play_ahead(rounds.start, len(rounds))
             else:
                 played = match.play(match.current)
-            self._incumbent.spent += size * len(rounds) + _CALL / self._cost
+            self.incumbent.spent += size * len(rounds) + _CALL_COST / self._problem.cost
             stop = done + int(turns[done : done + len(rounds)].searchsorted(rounds.stop))
             if stop == done:
                 continue
             own = slice(None) if stop - done == len(rounds) else turns[done:stop] - rounds.start
-            for kept, column in zip(
-                seen, (played.deal.value, played.bid, played.offer.price), strict=True
-            ):
+            columns = played.deal.value, played.bid, played.offer.price
+            for kept, column in zip(seen, columns, strict=True):
                 kept[done:stop] = column.reshape(size, -1)[:, own].T
             if problem.game.buyers == 1:
                 buyer.last_prices[:] = seen[2, stop - 1]
@@ -181,7 +192,7 @@ class RolloutPool:
         return Rollouts(value, bid, price, revenue)
 
     def _blocks(self, first: int, last: int, turns: Ints, reads_prices: bool) -> Iterator[range]:
-        """Runs of rounds in which no bid waits for a price."""
+        """Spans of rounds for one call each, in which no bid depends on a price of the span."""
         length = max(1, _BLOCK_ROWS // len(self._episodes)) if self._plays_ahead else 1
         edges = {*range(first, last + 1, length), last + 1}
         if reads_prices:
@@ -189,15 +200,16 @@ class RolloutPool:
         return itertools.starmap(range, itertools.pairwise(sorted(edges)))
 
 
-def copies_are_whole(incumbent: Incumbent, first_episode: int) -> bool:
+def copies_are_whole(incumbent: Incumbent) -> bool:
     """False if a deep copy of a game in play fails, or shares state with the original."""
     count = min(6, len(incumbent.timeline))
     truthful = np.zeros((1, count - count // 2), np.int64)
     lying = truthful + incumbent.number(Rule(cap=0.0))
 
     def prices(*, can_copy: bool) -> Floats:
-        incumbent.can_copy, pool = can_copy, RolloutPool(incumbent, Rung(1, 2, 1), first_episode)
-        return np.array([pool.try_out(count // 2, rows).price for rows in (lying, truthful)])
+        incumbent.can_copy = can_copy
+        pool = RolloutPool(incumbent, Rung(1, 2, 1), PLANNING_EPISODES)
+        return np.array([pool.roll_out(count // 2, rows).price for rows in (lying, truthful)])
 
     replayed = prices(can_copy=False)
     try:
