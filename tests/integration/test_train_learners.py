@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ import omr_scenarios
 from omr_agents.buyers import rollouts
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_scenarios.cli import app
+from omr_scenarios.editions import EDITIONS, LATEST
 from omr_scenarios.ppo import training as ppo_training
-from omr_scenarios.training import scores
 from omr_scenarios.training.scores import trend
 from support.stored import FIXTURES
 
@@ -30,7 +31,7 @@ def small_budgets(tmp_path, monkeypatch):
 
 @pytest.fixture
 def by_search_alone(monkeypatch):
-    monkeypatch.setattr(scores, "DEVIATION_METHODS", ("search",))
+    monkeypatch.setitem(EDITIONS, LATEST.number, replace(LATEST, deviation_methods=("search",)))
     monkeypatch.setattr("omr_scenarios.reports.html.to_html", lambda *parts: "")
 
 

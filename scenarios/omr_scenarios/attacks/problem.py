@@ -1,4 +1,4 @@
-"""What an audit examines: one buyer against one seller, with everyone else's play fixed."""
+"""A best-response problem: one buyer against one seller, with everyone else's play fixed."""
 
 import math
 from collections.abc import Callable
@@ -10,35 +10,36 @@ from omr_env import Game, play
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer, AnySeller, seated
 from omr_env.engine.simulation import Block, Totals
-from omr_env.errors import InputError
 from omr_env.protocol.horizon import effective_horizon, planning_horizon
-from omr_scenarios.measures.turns import first_turns
-from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.editions import LATEST, Edition
 
-_FAINT_WEIGHT = 1e-3  # a first round that weighs less than this is given weight 1
+_FAINT_WEIGHT = 1e-3  # of a round, below which utility is discounted from that round instead
 _NEGLIGIBLE_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True)
-class Subject:
+class Problem:
+    """What an attack is given.
+
+    Attributes:
+        others: A policy for each buyer. The audited buyer's is for the `scripted` method.
+        bids: The only bids that a lie may use, or None for any.
+        discount_from: The round that has weight 1 in the buyer's utility.
+        edition: The release whose defaults apply.
+    """
+
     game: Game
     seller: AnySeller
-    others: list[AnyBuyer]  # one for each buyer; the audited one's is for the scripted method
+    others: list[AnyBuyer]
     buyer: int
     seed: int
     bids: list[float] | None
     discount_from: int
-    trains_whole_game: bool = True  # not in an audit that version 0.1 saved
+    edition: Edition = LATEST
 
-    @staticmethod
-    def of(scenario: Scenario, seller: str, buyer: int | None = None) -> "Subject":
-        game, settings = scenario.game, scenario.settings.audit
-        buyer = scenario.audited_buyer() if buyer is None else buyer
-        start = _discount_from(game, buyer, scenario.seed, scenario.seeds)
-        scripted = "scripted" in settings.methods
-        others = scenario.buyers(seller) if scripted else scenario.others(buyer, seller)
-        players, is_new = (game, scenario.sellers[seller], others), settings.defaults > 1
-        return Subject(*players, buyer, scenario.seed, settings.bids, start, is_new)
+    @property
+    def players(self) -> tuple[Game, AnySeller, list[AnyBuyer]]:
+        return self.game, self.seller, self.others
 
     @property
     def is_short(self) -> bool:
@@ -79,18 +80,11 @@ class Subject:
     @property
     def last_round(self) -> int:
         """Later rounds weigh too little to matter to the choice of a strategy."""
-        reach = effective_horizon(self.discount, _NEGLIGIBLE_WEIGHT)
-        return min(self.game.rounds, self.discount_from + math.ceil(reach))
+        horizon = effective_horizon(self.discount, _NEGLIGIBLE_WEIGHT)
+        return min(self.game.rounds, self.discount_from + math.ceil(horizon))
 
     def utility(
         self, policy: AnyBuyer, episodes: Ints, watch: Callable[[Block], None] | None = None
     ) -> Doubles:
         """For choosing between strategies: a long game is left once past `last_round`."""
         return self.play(policy, episodes, watch, self.last_round).utility[:, self.buyer]
-
-
-def _discount_from(game: Game, buyer: int, seed: int, episodes: int) -> int:
-    first = first_turns(game, [buyer], seed, episodes).get(buyer)
-    if first is None:
-        raise InputError(f"buyer {buyer} has no round in this game: audit another, with --buyer")
-    return first if float(game.discounts[buyer]) ** (first - 1) < _FAINT_WEIGHT else 1

@@ -7,12 +7,12 @@ from typing import Any
 
 from omr_env import read_table
 from omr_env.errors import check_keywords
-from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.buyers import describe_buyer, each_alone
 from omr_scenarios.auditing.controls import Controls
-from omr_scenarios.auditing.examination import Examination, examine
 from omr_scenarios.auditing.hardening import hardening, with_twins
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import requested, with_options
+from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.results import Result, csv_file, make_result
@@ -62,7 +62,7 @@ class Audited:
     """Every seller of a scenario, examined."""
 
     scenario: Scenario  # with the twins, if it asks for them
-    examined: dict[str, Examination]
+    examined: dict[str, SellerAudit]
     summary: dict[str, Any]
 
 
@@ -70,11 +70,11 @@ def audit_sellers(scenario: Scenario, workers: int | None) -> Audited:
     settings, twins = scenario.settings.audit, dict[str, str]()
     if settings.harden:
         scenario, twins = with_twins(scenario)
-    subjects = {name: Subject.of(scenario, name) for name in scenario.sellers}
-    examined, first = examine(scenario, subjects, workers), next(iter(subjects.values()))
+    problems = {name: problem_of(scenario, name) for name in scenario.sellers}
+    examined, first = examine(scenario, problems, workers), next(iter(problems.values()))
     summary = describe_buyer(scenario, first)
     summary["sellers"] = {
-        name: describe_seller(each.subject.seller, scenario.game) | each.summary()
+        name: describe_seller(each.problem.seller, scenario.game) | each.summary()
         for name, each in examined.items()
     }
     if settings.harden:
@@ -106,14 +106,14 @@ def plays_and_files(audited: Audited) -> tuple[dict[str, Any], dict[str, bytes]]
         details[name] = {way: dict(scored.plots) for way, scored in scores.items()}
         rows += [(name, way, *row) for way, scored in scores.items() for row in scored.rows]
         for method, finding in each.findings.items():
-            if finding.found is None or finding.found.file is None:
+            if finding.strategy is None or finding.strategy.file is None:
                 continue
-            suffix, contents = finding.found.file
+            suffix, contents = finding.strategy.file
             # The number keeps apart names that differ only in what a file's name cannot hold.
             file = f"{method}-{index}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:40]}{suffix}"
             files[file] = contents
             audited.summary["sellers"][name]["methods"][method]["file"] = file
-            if finding.found.curve is not None:
-                details[name][method]["learning"] = finding.found.curve
+            if finding.strategy.curve is not None:
+                details[name][method]["learning"] = finding.strategy.curve
     files["rounds.csv"] = csv_file(("seller", "strategy", *RoundSample.COLUMNS), rows)
     return {"sellers": details}, files

@@ -4,44 +4,45 @@ from typing import Any
 
 import numpy as np
 
-from omr_scenarios.attacks.plan.attack import ground_of
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.plan.attack import planning_problem
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.examination import Examination, Task, begin, carry_out
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.problems import problem_of
+from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.spec.scenario import Scenario
 
 _FEW_LATER_ROUNDS = 3
-_ROUNDS_ALONE = 3_000_000  # for a plan against a small compiled seller
 _MOST_EPISODES_ALONE = 16
 _NAMED_MEMBERS = 100
 
 
-def describe_buyer(scenario: Scenario, subject: Subject) -> dict[str, Any]:
+def describe_buyer(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     ids, cartel = scenario.buyer_ids(), scenario.cartel
-    if cartel is not None and subject.buyer not in cartel:
+    if cartel is not None and problem.buyer not in cartel:
         cartel = None
-    rounds = float(shares(scenario.game).rounds[subject.buyer])
+    rounds = float(shares(scenario.game).rounds[problem.buyer])
     return {
-        "buyer": subject.buyer,
-        "buyer_id": ids[subject.buyer] if ids else None,
+        "buyer": problem.buyer,
+        "buyer_id": ids[problem.buyer] if ids else None,
         "cartel": cartel,
         "cartel_ids": [ids[each] for each in cartel[:_NAMED_MEMBERS]] if ids and cartel else None,
         "buyer_rounds": rounds,
-        "too_few_rounds": scenario.game.buyers > 1 and _seldom_returns(subject, rounds),
-        "discount": subject.discount,
-        "discount_from": subject.discount_from,
-        "bids": subject.bids,
+        "too_few_rounds": scenario.game.buyers > 1 and _seldom_returns(problem, rounds),
+        "discount": problem.discount,
+        "discount_from": problem.discount_from,
+        "bids": problem.bids,
         "defaults": scenario.settings.audit.defaults,
     }
 
 
-def _seldom_returns(subject: Subject, rounds: float) -> bool:
+def _seldom_returns(problem: Problem, rounds: float) -> bool:
     """Whether no round of the buyer's has more than a few of its own within reach after it."""
-    if rounds <= _FEW_LATER_ROUNDS or subject.game.rounds > MAX_PLANNED_ROUNDS:
+    if rounds <= _FEW_LATER_ROUNDS or problem.game.rounds > MAX_PLANNED_ROUNDS:
         return rounds <= _FEW_LATER_ROUNDS
-    ground = ground_of(subject)
+    ground = planning_problem(problem)
     ends = np.searchsorted(ground.turns, ground.turns + ground.lookahead, side="right")
     return bool((ends - np.arange(len(ends)) - 1).max() < _FEW_LATER_ROUNDS)
 
@@ -54,21 +55,23 @@ def each_alone(scenario: Scenario, workers: int | None) -> list[dict[str, Any]]:
     apart = scenario.with_overrides({"cartel": None, "audit.buyer_id": None, "audit.buyer": None})
     ids, parts = apart.buyer_ids(), shares(apart.game)
     buyers = parts.repeat_buyers(scenario.settings.audit.repeat_buyers)
-    subjects = {
-        (buyer, name): Subject.of(apart, name, buyer) for buyer in buyers for name in apart.sellers
+    problems = {
+        (buyer, name): problem_of(apart, name, buyer) for buyer in buyers for name in apart.sellers
     }
     labelled = {
         f"{name}, as buyer {buyer}" + (f" ({ids[buyer]})" if ids else ""): each
-        for (buyer, name), each in subjects.items()
+        for (buyer, name), each in problems.items()
     }
     episodes = min(scenario.seeds, _MOST_EPISODES_ALONE)
-    examined = dict(zip(subjects, begin(labelled, episodes, workers).values(), strict=True))
+    examined = dict(zip(problems, begin(labelled, episodes, workers).values(), strict=True))
+    methods = scenario.settings.audit.edition.single_buyer_methods
     tasks = [
-        Task(each, "plan", {"plan_rounds": _ROUNDS_ALONE // ground_of(each.subject).cost})
+        Task(each, method, ATTACKS[method].small_budget(each.problem))
         for each in examined.values()
+        for method in methods
     ]
     # One of many buyers would otherwise be named by chance.
-    carry_out(tasks, ["plan"] * len(buyers), workers, "auditing each repeat buyer alone")
+    run_attacks(tasks, methods * len(buyers), workers, "auditing each repeat buyer alone")
     listed = [
         {
             "buyer": buyer,
@@ -83,8 +86,9 @@ def each_alone(scenario: Scenario, workers: int | None) -> list[dict[str, Any]]:
     return sorted(listed, key=lambda each: -_largest_gain(each["sellers"]))
 
 
-def _alone(examined: Examination) -> dict[str, Any]:
-    finding, truthful, verdict = examined.findings["plan"], examined.truthful, examined.verdict
+def _alone(examined: SellerAudit) -> dict[str, Any]:
+    truthful, verdict = examined.truthful, examined.verdict
+    finding = examined.findings[verdict.shown_by or next(iter(examined.findings))]
     assert finding.score is not None
     return {
         "verdict": verdict._asdict(),

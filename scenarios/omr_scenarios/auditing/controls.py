@@ -16,9 +16,8 @@ from omr_env import BatchOutcome, BatchSeller, BatchView
 from omr_env.arrays import Floats, Ints
 from omr_env.engine.players import AnySeller
 from omr_env.kernels.compiled import kernel
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.examination import Examination, Task, begin, carry_out
-from omr_scenarios.auditing.methods import Budget
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.spec.scenario import Scenario
@@ -56,27 +55,27 @@ def _lowest_before(lowest: Floats, slots: Ints, bids: Floats) -> Floats:
 
 
 class Controls:
-    """Runs a control only if no examination made so far serves as one."""
+    """Runs a control only if no audit made so far serves as one."""
 
     def __init__(
-        self, scenario: Scenario, audited: Sequence[Examination], workers: int | None
+        self, scenario: Scenario, audited: Sequence[SellerAudit], workers: int | None
     ) -> None:
         self._scenario, self._workers = scenario, workers
-        self._omr = [each for each in audited if analysis_of(each.subject.seller).is_control]
-        self._lowest_bid: list[Examination] = []
+        self._omr = [each for each in audited if analysis_of(each.problem.seller).is_control]
+        self._lowest_bid: list[SellerAudit] = []
 
-    def beside(self, examined: Examination) -> dict[str, dict[str, Any]]:
+    def beside(self, examined: SellerAudit) -> dict[str, dict[str, Any]]:
         """For each method, the first control in which it found a gain, or else the last."""
-        budgets = {name: each.budget for name, each in examined.findings.items() if each.found}
+        budgets = {name: each.budget for name, each in examined.findings.items() if each.strategy}
         controls = {}
         stages = [
             (self._omr, self._plain_omr(examined), "OMR"),
             (self._lowest_bid, LowestBid(), "a seller that posts the lowest bid so far"),
         ]
         # OMR is no control for itself.
-        for pool, seller, label in stages[analysis_of(examined.subject.seller).is_control :]:
-            subject = dataclasses.replace(examined.subject, seller=seller)
-            for name, serving in self._serving(pool, subject, label, budgets).items():
+        for pool, seller, label in stages[analysis_of(examined.problem.seller).is_control :]:
+            problem = dataclasses.replace(examined.problem, seller=seller)
+            for name, serving in self._serving(pool, problem, label, budgets).items():
                 written = [_written(each, name) for each in serving]
                 controls[name] = next(filter(_succeeded, written), written[-1])
             budgets = {
@@ -85,24 +84,28 @@ class Controls:
         return controls
 
     def _serving(
-        self, pool: list[Examination], subject: Subject, label: str, budgets: dict[str, Budget]
-    ) -> dict[str, list[Examination]]:
+        self,
+        pool: list[SellerAudit],
+        problem: Problem,
+        label: str,
+        budgets: dict[str, dict[str, int]],
+    ) -> dict[str, list[SellerAudit]]:
         """For each method, those of `pool` that it has met on this budget. One is added if none."""
 
-        def met(name: str) -> list[Examination]:
+        def met(name: str) -> list[SellerAudit]:
             tried = (each for each in pool if name in each.findings)
             return [each for each in tried if each.findings[name].budget == budgets[name]]
 
         if missing := [name for name in budgets if not met(name)]:
-            (fresh,) = begin({label: subject}, self._scenario.seeds, self._workers).values()
-            tasks = [Task(fresh, name, budgets[name]) for name in missing]
-            carry_out(tasks, self._scenario.settings.audit.methods, self._workers, "control")
+            (fresh,) = begin({label: problem}, self._scenario.seeds, self._workers).values()
+            tasks = [Task(fresh, name, sum(budgets[name].values())) for name in missing]
+            run_attacks(tasks, self._scenario.settings.audit.methods, self._workers, "control")
             pool.append(fresh)
         return {name: met(name) for name in budgets}
 
-    def _plain_omr(self, examined: Examination) -> AnySeller:
+    def _plain_omr(self, examined: SellerAudit) -> AnySeller:
         """On the audited seller's experts, or else on those of another in the scenario."""
-        for seller in examined.subject.seller, *self._scenario.sellers.values():
+        for seller in examined.problem.seller, *self._scenario.sellers.values():
             if (control := control_of(seller)) is not None:
                 return control
         if self._scenario.game.dim == 1:
@@ -110,7 +113,7 @@ class Controls:
         return OMR(experts=Regression())
 
 
-def _written(control: Examination, method: str) -> dict[str, Any]:
+def _written(control: SellerAudit, method: str) -> dict[str, Any]:
     finding = control.findings[method]
     return {
         "seller": control.label,

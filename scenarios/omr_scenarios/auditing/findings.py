@@ -3,23 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from omr_env.engine.players import AnyBuyer
+from omr_scenarios.attacks.base import Strategy
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import Estimate
 from omr_scenarios.measures.gains import Gain
-
-
-@dataclass(frozen=True)
-class Found:
-    """A method's strategy, and what the summary says of it."""
-
-    policy: AnyBuyer
-    facts: dict[str, Any] = field(default_factory=dict)
-    curve: list[float] | None = None  # of a learner
-    file: tuple[str, bytes] | None = None  # a suffix, and the contents
-    without_ties: AnyBuyer | None = None  # as good for the buyer, and kinder to the seller
-    later_starts: list[int] = field(default_factory=list)  # rounds at which a plan lies anew
-    stops_early: bool = False  # its training did not reach the end of the game
 
 
 class Later(NamedTuple):
@@ -39,8 +26,8 @@ class Baseline(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Finding:
-    """One method's figures against one seller. Only a sampled one has `found` and `score`."""
+class AttackResult:
+    """One method's figures against one seller. Only a sampled one has `strategy` and `score`."""
 
     gain: Gain
     revenue: Estimate
@@ -51,9 +38,13 @@ class Finding:
     later: Later | None = None
     highest_revenue: float | None = None  # among strategies that are as good for the buyer
     upper_bound: bool = False  # the buyer was told the seller's coins
-    found: Found | None = None
+    strategy: Strategy | None = None
     score: Score | None = None
     baseline: Baseline | None = None  # if the method knows it exactly
+
+    @property
+    def is_exact(self) -> bool:
+        return self.baseline is not None
 
     def written(self) -> dict[str, Any]:
         figures = {

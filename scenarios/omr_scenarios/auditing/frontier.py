@@ -9,11 +9,11 @@ import numpy as np
 from omr_agents.sellers.analysis import Dial, dial_of
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
-from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.buyers import describe_buyer
 from omr_scenarios.auditing.controls import Controls
-from omr_scenarios.auditing.examination import Examination, examine
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import requested, with_options
+from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.results import Result, csv_file, make_result
@@ -60,7 +60,7 @@ def frontier(
         for name, dial in dials.items()
     }
     summary = {
-        **describe_buyer(scenario, Subject.of(scenario, next(iter(dials)))),
+        **describe_buyer(scenario, problem_of(scenario, next(iter(dials)))),
         "sellers": sellers,
     }
     return make_result("frontier", scenario, summary, files={"frontier.csv": _csv(sellers)})
@@ -69,12 +69,12 @@ def frontier(
 def _trace(
     scenario: Scenario, name: str, dial: Dial, settings: Sequence[float], workers: int | None
 ) -> dict[str, Any]:
-    subject = Subject.of(scenario, name)
-    subjects = {
-        f"{name} at {dial.name} {each!r}": dataclasses.replace(subject, seller=dial.at(each))
+    problem = problem_of(scenario, name)
+    problems = {
+        f"{name} at {dial.name} {each!r}": dataclasses.replace(problem, seller=dial.at(each))
         for each in settings
     }
-    examined = list(examine(scenario, subjects, workers).values())
+    examined = list(examine(scenario, problems, workers).values())
     points = [
         {dial.name: setting, **each.summary(), "best": _best(each)}
         for setting, each in zip(settings, examined, strict=True)
@@ -103,7 +103,7 @@ def _trace(
     }
 
 
-def _best(examined: Examination) -> dict[str, Any]:
+def _best(examined: SellerAudit) -> dict[str, Any]:
     """The buyer's choice; or, if no method had the whole game in view, the best at its start."""
     findings, way = examined.findings, examined.choice
     gains = {name: each.gain["gain"]["mean"] for name, each in findings.items()}
@@ -116,7 +116,7 @@ def _best(examined: Examination) -> dict[str, Any]:
     return {"method": way, "gain": finding.gain["gain"], "revenue": finding.revenue}
 
 
-def _least_revenue(examined: Examination, best: dict[str, Any]) -> Doubles:
+def _least_revenue(examined: SellerAudit, best: dict[str, Any]) -> Doubles:
     """A lie that gained more than the buyer's choice, though not clearly, may be the true best."""
     ways = [
         name

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from omr_agents.sellers.analysis import facts_of
-from omr_scenarios.auditing.examination import Examination
+from omr_scenarios.auditing.seller_audit import SellerAudit
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.spec.scenario import Scenario
 
@@ -23,7 +23,7 @@ def with_twins(scenario: Scenario) -> tuple[Scenario, dict[str, str]]:
     return scenario.with_overrides({"sellers": sellers}), twins
 
 
-def hardening(examined: Mapping[str, Examination], twins: Mapping[str, str]) -> dict[str, Any]:
+def hardening(examined: Mapping[str, SellerAudit], twins: Mapping[str, str]) -> dict[str, Any]:
     """Paired differences in revenue: the `cost` from truthful bids, and the `saving` from the
     strategic buyer's, if there is one."""
     figures = {}

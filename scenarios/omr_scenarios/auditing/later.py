@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 
 from omr_agents import Truthful
-from omr_agents.buyers.plan import Plan
 from omr_agents.sellers.analysis import analysis_of
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer
 from omr_env.kernels.streams import SELECTION_EPISODES
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.findings import Found, Later
+from omr_scenarios.attacks.base import Strategy
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.findings import Later
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import Gain, gain_figures
@@ -21,42 +21,42 @@ _SAME = 1e-12  # mean surpluses that differ by less were only added up in anothe
 
 
 def later_gain(
-    subject: Subject, found: Found, scored: Score, truthful: Score, gain: Gain, methods: int
+    problem: Problem, found: Strategy, scored: Score, truthful: Score, gain: Gain, methods: int
 ) -> Later | None:
     """The strategy's gain from the first round in which it changes the buyer's surplus.
 
-    That only rescales the gain from the start, so it is no further test. If it shows nothing, a
-    plan's best later stretch of lies is tried alone, which is one.
+    That only rescales the gain from the start, so it is no further test. If it shows nothing, the
+    most promising of the strategy's later lies is tried alone, which is a further test.
     """
     episodes, later = np.arange(len(scored.utility)), None
     changes = np.flatnonzero(np.abs(scored.by_round - truthful.by_round) > _SAME) + 1
     first = int(changes[0]) if len(changes) else None
-    if analysis_of(subject.seller).charges_for_lies:
+    if analysis_of(problem.seller).charges_for_lies:
         first = scored.first_lie  # whether or not these episodes show what it costs
-    if first is not None and subject.is_faint(first):
-        later = _measured(subject, found.policy, first, episodes, methods)
+    if first is not None and problem.is_faint(first):
+        later = _measured(problem, found.policy, first, episodes, methods)
     shown = gain if later is None else later.gain
-    if shown["at_least"] or not found.later_starts or not isinstance(plan := found.policy, Plan):
+    if shown["at_least"] or not found.later_lies:
         return later
 
     def promise(start: int) -> float:
         lying, honest = _utilities(
-            subject, plan.truthful_before(start), start, _CHOOSING_EPISODES + episodes
+            problem, found.later_lies[start], start, _CHOOSING_EPISODES + episodes
         )
         return ends(estimate(lying - honest))[0]
 
-    start = max(found.later_starts, key=promise)
-    alone = _measured(subject, plan.truthful_before(start), start, episodes, methods + 1)
+    start = max(found.later_lies, key=promise)
+    alone = _measured(problem, found.later_lies[start], start, episodes, methods + 1)
     return alone if alone.gain["at_least"] else later
 
 
-def _measured(subject: Subject, policy: AnyBuyer, start: int, episodes: Ints, tests: int) -> Later:
-    lying, honest = _utilities(subject, policy, start, episodes)
+def _measured(problem: Problem, policy: AnyBuyer, start: int, episodes: Ints, tests: int) -> Later:
+    lying, honest = _utilities(problem, policy, start, episodes)
     return Later(start, gain_figures(lying - honest, tests), float(honest.mean()))
 
 
 def _utilities(
-    subject: Subject, policy: AnyBuyer, start: int, episodes: Ints
+    problem: Problem, policy: AnyBuyer, start: int, episodes: Ints
 ) -> tuple[Doubles, Doubles]:
-    from_there = dataclasses.replace(subject, discount_from=start)
+    from_there = dataclasses.replace(problem, discount_from=start)
     return from_there.utility(policy, episodes), from_there.utility(Truthful(), episodes)

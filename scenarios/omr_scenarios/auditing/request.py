@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from omr_env.errors import InputError, check_number
-from omr_env.limits import MAX_ROUNDS, MAX_TRAINED_PLAY_ROUNDS
-from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
+from omr_env.limits import MAX_ROUNDS
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.running.replay import is_table, replay_scenario
 from omr_scenarios.spec.kinds import as_table
@@ -74,8 +74,8 @@ def _audit_of(replay: Scenario, choose: Callable[[dict[str, Any]], dict[str, Any
     for table in sellers.values():
         table.pop("max_discount", None)  # so that it follows the buyers' patience
     keys: dict[str, Any] = {"sellers": choose(sellers)}
-    if replay.game.rounds <= MAX_PLANNED_ROUNDS:
-        keys["audit.methods"] = ["plan"]
+    if methods := _accepting(replay.settings.audit.edition.table_methods, replay):
+        keys["audit.methods"] = methods
     return load(replay, keys | patience_keys(replay, PATIENT * replay.game.rounds))
 
 
@@ -108,7 +108,7 @@ def _with_repeat_buyers(scenario: Scenario) -> Scenario:
 
 def with_options(
     source: ScenarioSource,
-    usual: Sequence[str] = ("plan", "search", "learn"),
+    usual: Sequence[str] | None = None,
     **options: Any,
 ) -> Scenario:
     """The scenario with these `[audit]` keys set, and with the defaults that it runs by."""
@@ -117,18 +117,18 @@ def with_options(
     scenario = load_with(source, "audit", **options)
     scenario.seller_name()
     settings = scenario.settings.audit
+    usual = usual or settings.edition.audit_methods
     recorded = {"defaults": settings.defaults, "methods": _default_methods(scenario, usual)}
     missing = {key: each for key, each in recorded.items() if key not in settings.model_fields_set}
     return load_with(scenario, "audit", **missing)
 
 
 def _default_methods(scenario: Scenario, usual: Sequence[str]) -> list[str]:
-    settings, rounds = scenario.settings.audit, scenario.game.rounds
-    can_run = {
-        "plan": settings.defaults > 1 and rounds <= MAX_PLANNED_ROUNDS,
-        "learn": rounds <= MAX_TRAINED_PLAY_ROUNDS,
-    }
-    methods = [name for name in usual if can_run.get(name, True)]
-    if settings.bids is None and not scenario.is_truthful(scenario.audited_buyer()):
-        methods.append("scripted")
+    methods = _accepting(usual, scenario)
+    if scenario.settings.audit.bids is None and not scenario.is_truthful(scenario.audited_buyer()):
+        methods += [name for name, each in ATTACKS.items() if each.uses_scenario_policy]
     return methods
+
+
+def _accepting(methods: Sequence[str], scenario: Scenario) -> list[str]:
+    return [name for name in methods if ATTACKS[name].accepts(scenario.game.rounds)]

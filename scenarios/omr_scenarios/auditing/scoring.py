@@ -8,7 +8,7 @@ from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
-from omr_scenarios.attacks.problem import Subject
+from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.measures.gains import Gain, gain_figures, unseen_gain
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.progress import track
@@ -33,19 +33,19 @@ class Score(NamedTuple):
     rows: list[tuple[Any, ...]]  # of rounds.csv
 
 
-def score(subject: Subject, policy: AnyBuyer, episodes: int, label: str) -> Score:
-    own, sample = _OwnRounds(subject, episodes), RoundSample(subject.game)
-    with track(f"scoring {label}", episodes * subject.game.rounds) as advance:
+def score(problem: Problem, policy: AnyBuyer, episodes: int, label: str) -> Score:
+    own, sample = _OwnRounds(problem, episodes), RoundSample(problem.game)
+    with track(f"scoring {label}", episodes * problem.game.rounds) as advance:
 
         def watch(block: Block) -> None:
             own.add(block)
             sample.add(block)
             advance(block.price.size)
 
-        totals = subject.play(policy, episodes, watch)
+        totals = problem.play(policy, episodes, watch)
     return Score(
-        totals.utility[:, subject.buyer].copy(),
-        totals.surplus[:, subject.buyer].copy(),
+        totals.utility[:, problem.buyer].copy(),
+        totals.surplus[:, problem.buyer].copy(),
         totals.revenue,
         totals.updates,
         own.discounted_value / episodes,
@@ -57,9 +57,9 @@ def score(subject: Subject, policy: AnyBuyer, episodes: int, label: str) -> Scor
     )
 
 
-def compare(subject: Subject, scored: Score, truthful: Score, methods: int) -> Gain:
+def compare(problem: Problem, scored: Score, truthful: Score, methods: int) -> Gain:
     """The paired gain of a strategy that one of so many `methods` found."""
-    unseen = unseen_gain(subject.seller, subject.game, subject.buyer, len(scored.utility))
+    unseen = unseen_gain(problem.seller, problem.game, problem.buyer, len(scored.utility))
     return gain_figures(scored.utility - truthful.utility, methods, unseen if scored.lies else 0.0)
 
 
@@ -71,13 +71,13 @@ class _OwnRounds:
 
     _FIELDS = ("round", "value", "bid", "price")
 
-    def __init__(self, subject: Subject, episodes: int) -> None:
-        self._subject = subject
-        self._last = max(subject.last_round, min(subject.game.rounds, MAX_PLANNED_ROUNDS))
-        self._span = self._last - subject.discount_from + 1
+    def __init__(self, problem: Problem, episodes: int) -> None:
+        self._subject = problem
+        self._last = max(problem.last_round, min(problem.game.rounds, MAX_PLANNED_ROUNDS))
+        self._span = self._last - problem.discount_from + 1
         self._sums = np.zeros((len(self._FIELDS) + 1, _CURVE_POINTS))
         self._sample: list[Doubles] = []
-        own_rounds = max(1, self._span // subject.game.buyers)
+        own_rounds = max(1, self._span // problem.game.buyers)
         self._sampled_episodes = min(episodes, max(8, _SAMPLED_BIDS // own_rounds))
         self._lies = np.zeros(2)
         self.first_lies: set[int] = set()  # of each block that has one
@@ -85,21 +85,21 @@ class _OwnRounds:
         self.surplus = np.zeros(min(self._last, MAX_PLANNED_ROUNDS))
 
     def add(self, block: Block) -> None:
-        subject, rounds = self._subject, np.arange(block.rounds.start, block.rounds.stop)
+        problem, rounds = self._subject, np.arange(block.rounds.start, block.rounds.stop)
         if rounds[0] > self._last:
             return
-        own = (block.buyer == subject.buyer) & (rounds <= self._last)
+        own = (block.buyer == problem.buyer) & (rounds <= self._last)
         amounts = block.value, block.bid, block.price, block.surplus
         *sums, surplus = (each.sum(axis=0, dtype=np.float64, where=own) for each in amounts)
         counts = own.sum(axis=0)
-        self.discounted_value += float(sums[0] @ subject.weights(block.rounds))
+        self.discounted_value += float(sums[0] @ problem.weights(block.rounds))
         kept = self.surplus[rounds[0] - 1 : rounds[-1]]
         kept += surplus[: len(kept)]
         lies = own & (block.bid != block.value)
         self.first_lies.update(rounds[lies.any(axis=0)][:1].tolist())
         costly = lies & (block.sold != (block.price < block.value)) & (block.price != block.value)
         self._lies += np.count_nonzero(lies), np.count_nonzero(costly)
-        spans = (rounds - subject.discount_from) * _CURVE_POINTS // self._span
+        spans = (rounds - problem.discount_from) * _CURVE_POINTS // self._span
         for total, column in zip(self._sums, [rounds * counts, *sums, counts], strict=True):
             total += np.bincount(spans.clip(0, _CURVE_POINTS - 1), column, _CURVE_POINTS)
         rows, columns = np.nonzero(own[: max(0, self._sampled_episodes - block.rows.start)])

@@ -4,27 +4,26 @@ import math
 from collections.abc import Mapping
 
 from omr_agents.sellers.analysis import analysis_of
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.findings import Bound, Finding, Verdict
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.findings import AttackResult, Bound, Verdict
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import ROUNDING, undecided
 
-_PRECEDENCE = ("plan", "search", "learn", "ppo")  # among strategies that cannot be told apart
 
-
-def proven_bound(subject: Subject, room: float) -> Bound | None:
+def proven_bound(problem: Problem, room: float) -> Bound | None:
     """The seller's bound on any gain. It is vacuous if free goods would give less `room`."""
-    analysis = analysis_of(subject.seller)
-    bound = analysis.gain_bound(subject.discount)
+    analysis = analysis_of(problem.seller)
+    bound = analysis.gain_bound(problem.discount)
     if bound is None:
         return None
     return Bound(bound, bound > 0 and bound >= room, analysis.bound_name)
 
 
-def verdict(findings: Mapping[str, Finding], bound: Bound | None, start: int = 1) -> Verdict:
+def verdict(findings: Mapping[str, AttackResult], bound: Bound | None, start: int = 1) -> Verdict:
     """Gains and bounds are discounted from round `start`, but for a finding's later gain."""
-    highs = {"exact": findings["exact"].gain["gain"]["mean"]} if "exact" in findings else {}
+    highs = {name: each.gain["gain"]["mean"] for name, each in findings.items() if each.is_exact}
     if bound is not None and not bound.vacuous:
         highs["bound"] = bound.gain
     # An interval misses now and then, and a proof outranks it.
@@ -35,13 +34,13 @@ def verdict(findings: Mapping[str, Finding], bound: Bound | None, start: int = 1
             lows[name] = low, each.later.round
         elif (low := each.gain["at_least"]) and ceiling > ROUNDING:
             lows[name] = min(low, ceiling), start
-    shown_by = max(lows, key=lambda name: (name == "exact", lows[name][0]), default=None)
+    shown_by = max(lows, key=lambda name: (findings[name].is_exact, lows[name][0]), default=None)
     bounded_by = min(highs, key=highs.__getitem__, default=None)
     at_most = None if bounded_by is None else highs[bounded_by]
     if shown_by is not None:
         at_least, from_round = lows[shown_by]
         return Verdict("manipulable", at_least, shown_by, from_round, at_most, bounded_by)
-    sampled = [each for name, each in findings.items() if name != "exact"]
+    sampled = [each for each in findings.values() if not each.is_exact]
     gains = [each.gain if each.later is None else each.later.gain for each in sampled]
     if any(map(undecided, gains)):
         return Verdict("too few episodes", None, None, start, at_most, bounded_by)
@@ -49,7 +48,9 @@ def verdict(findings: Mapping[str, Finding], bound: Bound | None, start: int = 1
     return Verdict(kind, None, None, start, at_most, bounded_by)  # type: ignore[arg-type]
 
 
-def buyers_choice(findings: Mapping[str, Finding], truthful: Score, is_short: bool) -> str | None:
+def buyers_choice(
+    findings: Mapping[str, AttackResult], truthful: Score, is_short: bool
+) -> str | None:
     """The method, or "truthful", whose strategy stands for a buyer who never stops optimising.
 
     None if no method had the whole game in view. One strategy displaces another only if it is
@@ -57,11 +58,12 @@ def buyers_choice(findings: Mapping[str, Finding], truthful: Score, is_short: bo
     """
     scores = {
         name: each.score
-        for name in _PRECEDENCE
-        if (each := findings.get(name)) and each.whole_game and each.score is not None
+        for name, each in sorted(findings.items(), key=lambda item: ATTACKS[item[0]].precedence)
+        if each.whole_game and each.score is not None and not ATTACKS[name].uses_scenario_policy
     }
-    if "exact" in findings and not (findings["exact"].upper_bound and scores):
-        return "exact"
+    for name, each in findings.items():
+        if each.is_exact and not (each.upper_bound and scores):
+            return name
     if not scores:
         return None
     chosen, *rivals = scores = scores | {"truthful": truthful}

@@ -7,10 +7,10 @@ from typing import Any
 
 from omr_env import read_table
 from omr_env.errors import InputError, check_keywords
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
-from omr_scenarios.attacks.problem import Subject
 from omr_scenarios.auditing.audit import Audited, audit_sellers, plays_and_files
-from omr_scenarios.auditing.methods import METHODS
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import (
     IMPATIENT,
     PATIENT,
@@ -89,7 +89,7 @@ def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -
     settings = scenario.settings.compare
     if settings.library:
         scenario = _with_library(scenario)
-    scenario = with_options(scenario, ("plan", "search"), **audit_keys)
+    scenario = with_options(scenario, scenario.settings.audit.edition.compare_methods, **audit_keys)
     half_lives: Sequence[float | None] = settings.half_lives or (None,)
     versions = [load(scenario, patience_keys(scenario, each)) for each in half_lives]
     for version in versions:
@@ -130,9 +130,11 @@ def _with_library(scenario: Scenario) -> Scenario:
 
 
 def _check_covered(scenario: Scenario) -> None:
-    subject = Subject.of(scenario, scenario.seller_name())
-    optimising = [METHODS[name] for name in scenario.settings.audit.methods if name != "scripted"]
-    if not any(method.covers_whole_game(subject) for method in optimising):
+    problem = problem_of(scenario, scenario.seller_name())
+    attacks = [ATTACKS[name] for name in scenario.settings.audit.methods]
+    if not any(
+        each.covers_whole_game(problem) for each in attacks if not each.uses_scenario_policy
+    ):
         raise InputError(
             "a ranking needs a method that optimises the whole game: use --method plan, in a game "
             f"of at most {MAX_PLANNED_ROUNDS:,} rounds (--set rounds=N takes a table's first rows)"

@@ -15,9 +15,10 @@ import numpy as np
 
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.methods import METHODS
+from omr_scenarios.auditing.evaluation import find_strategy
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.recorders import Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
@@ -118,15 +119,20 @@ def _against_plans(
 
 
 def _against_plan(version: Scenario, name: str) -> tuple[Doubles, Optima | None, dict[str, Any]]:
-    subject, method, game = Subject.of(version, name), METHODS["plan"], version.game
-    budget = method.budget(subject, version.settings.audit)
-    found = method.find(subject, budget, f"{name} at T = {game.rounds:,}")
+    problem, game = problem_of(version, name), version.game
+    (attack,) = (ATTACKS[each] for each in problem.edition.regret_methods)
+    budget = version.settings.audit.budget(attack, problem)
+    found = find_strategy(attack, problem, budget, f"{name} at T = {game.rounds:,}")
     optima = None
     if game.market.reacts:
         optima = Optima(game, version.seeds, version.settings.optimum.nodes)
     watch = None if optima is None else optima.add
-    revenue = subject.play(found.policy, version.seeds, watch).revenue
-    return revenue, optima, {"budget": budget, "stride": found.facts["stride"]}
+    revenue = problem.play(found.policy, version.seeds, watch).revenue
+    return (
+        revenue,
+        optima,
+        {"budget": attack.written_budget(budget), "stride": found.facts["stride"]},
+    )
 
 
 def _curve(plays: list[_Play]) -> dict[str, Any]:

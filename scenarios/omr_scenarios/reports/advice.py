@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from omr_scenarios.attacks.plan.attack import MORE_BUDGET
 from omr_scenarios.measures.estimates import ends
 from omr_scenarios.reports.audit_verdicts import few_rounds, hardening_verdict
 from omr_scenarios.reports.audit_wording import listed, share, who
 from omr_scenarios.reports.document import Notes, Part, Table, Title, Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence, alone_table, signed
 from omr_scenarios.reports.standings import has_proof, leaders, place, revenue_plot
-from omr_scenarios.reports.strategies import MORE_BUDGET
 from omr_scenarios.reports.wording import amount, by_patience, counted, setup_notes
 
 Figures = Mapping[str, Any]

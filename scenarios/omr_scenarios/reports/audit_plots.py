@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.measures.estimates import ends
 from omr_scenarios.reports.audit_wording import capitalised, saw_whole_game, who
 from omr_scenarios.reports.document import Plot
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above, panels
 from omr_scenarios.reports.rules import bidding_rule_plot
-from omr_scenarios.spec.audit_settings import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = {"truthful": GREY} | {method: colour(index) for index, method in enumerate(METHODS)}
+_COLOURS = {"truthful": GREY} | {method: colour(index) for index, method in enumerate(ATTACKS)}
 
 
 def plots(summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[Plot]:

@@ -10,7 +10,8 @@ from omr_env import read_table
 from omr_env.errors import InputError, check_keywords, unknown
 from omr_env.tables.files import looks_like_table
 from omr_env.tables.frames import is_frame, snapshot
-from omr_env.tables.table import READING, wanted_columns
+from omr_env.tables.table import wanted_columns
+from omr_scenarios.editions import LATEST
 from omr_scenarios.results import Result
 from omr_scenarios.running.run import run
 from omr_scenarios.running.table_facts import with_table_facts
@@ -74,7 +75,7 @@ def replay_scenario(source: Any, *, experts: str = "regression", **options: Any)
     `options` are the keywords of `read_table`. One that is None is left out.
     """
     check_keywords(options, read_table)
-    learner, given = table_learner(experts), {"reading": READING, **_given(**options)}
+    learner, given = table_learner(experts), {"reading": LATEST.table_reading, **_given(**options)}
     if "value" not in given:
         raise InputError("a table needs the option value, which names its column of bids")
     for key in given.keys() & {"features", "categorical", "missing"}:

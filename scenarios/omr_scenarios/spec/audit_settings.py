@@ -1,30 +1,23 @@
 """A scenario's `[audit]` table."""
 
 from numbers import Integral
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, create_model
 
 from omr_env.errors import InputError, unknown
-from omr_env.limits import (
-    MAX_BUYERS,
-    MAX_ROUNDS,
-    MAX_SEEDS,
-    MAX_TRAINING_ITERATIONS,
-    MAX_TRAINING_STEPS,
-)
+from omr_env.limits import MAX_BUYERS, MAX_ROUNDS
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.base import Attack
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.editions import EDITIONS, LATEST, Edition
 from omr_scenarios.spec.validation import Settings, number, whole
-
-METHODS = ("search", "learn", "ppo", "exact", "scripted", "plan")
-# Rises when default methods or budgets change. A saved result keeps the one that it was made with.
-DEFAULTS = 2
-LEAST_SEARCH_EPISODES = 100
 
 
 def _known_once(methods: list[str]) -> list[str]:
     for method in methods:
-        if method not in METHODS:
-            raise unknown("method", method, METHODS)
+        if method not in ATTACKS:
+            raise unknown("method", method, ATTACKS)
     return list(dict.fromkeys(methods))
 
 
@@ -35,23 +28,38 @@ def _buyer_id(name: object) -> str | None:
 
 
 _Shares = Annotated[list[Annotated[float, number(0, 1)]], Field(min_length=1)]
+_BUDGET_FIELDS: dict[str, Any] = {
+    key.name: (Annotated[int, whole(key.least, key.most)] | None, None)
+    for attack in ATTACKS.values()
+    if (key := attack.budget_key)
+}
+if TYPE_CHECKING:
+    _Budgets = Settings
+else:
+    _Budgets = create_model("_Budgets", __base__=Settings, **_BUDGET_FIELDS)
 
 
-class AuditSettings(Settings):
+class AuditSettings(_Budgets):
     buyer: Annotated[int, whole(0, MAX_BUYERS - 1)] = 0
     buyer_id: Annotated[str | None, PlainValidator(_buyer_id)] = None
     repeat_buyers: Annotated[int, whole(0, 1000)] = 0  # how many are also audited one by one
     methods: Annotated[list[str], Field(min_length=1), AfterValidator(_known_once)] = Field(
-        default_factory=lambda: ["plan", "search", "learn"]
+        default_factory=lambda: list(LATEST.audit_methods)
     )
     harden: bool = False
     controls: bool = True
-    defaults: Annotated[int, whole(1, DEFAULTS)] = DEFAULTS
+    defaults: Annotated[int, whole(1, LATEST.number)] = LATEST.number
     bids: _Shares | None = None
     rhos: _Shares | None = None  # of the frontier
     delays: Annotated[list[Annotated[int, whole(0, MAX_ROUNDS)]], Field(min_length=1)] | None = None
-    # A budget that is left out is sized to the game and the seller.
-    search_episodes: Annotated[int, whole(LEAST_SEARCH_EPISODES, MAX_SEEDS)] | None = None
-    learn_iterations: Annotated[int, whole(1, MAX_TRAINING_ITERATIONS)] | None = None
-    ppo_steps: Annotated[int, whole(1, MAX_TRAINING_STEPS)] | None = None
-    plan_rounds: Annotated[int, whole(10_000, 10**13)] | None = None
+
+    @property
+    def edition(self) -> Edition:
+        return EDITIONS[self.defaults]
+
+    def given_budget(self, attack: Attack) -> int | None:
+        return getattr(self, attack.budget_key.name, None) if attack.budget_key else None
+
+    def budget(self, attack: Attack, problem: Problem) -> int:
+        """A budget that is left out is sized to the game and the seller."""
+        return self.given_budget(attack) or attack.default_budget(problem)

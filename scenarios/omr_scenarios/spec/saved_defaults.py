@@ -4,25 +4,32 @@ import json
 from pathlib import Path
 from typing import Any
 
-from omr_scenarios.spec.audit_settings import DEFAULTS
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.editions import FIRST, LATEST, Edition
 from omr_scenarios.spec.grid import Grid
 from omr_scenarios.spec.kinds import as_table
-from omr_scenarios.spec.schema import TRAIN_DEFAULTS
+from omr_scenarios.spec.schema import ScenarioSettings
+
+# What version 0.1 wrote in the scenario of a training, which named no edition.
+_WRITTEN_OUT = {"format", "name", "window", "reveal_weights", "public_values", "python_path"}
+_FIRST_AUDIT_KEYS = {
+    "buyer", "methods", "bids", "rhos", "search_episodes", "learn_iterations", "ppo_steps"
+}  # fmt: skip
 
 
 def with_saved_defaults(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`data` is the scenario of the results in `folder`."""
     stored = _heading(folder)
     if _is_an_old_audit(stored):
-        data = _with_defaults(data, "audit", 1)
+        data = _with_defaults(data, "audit", FIRST.number)
     if _predates_training_defaults(stored) and _may_train(data, stored.get("grid")):
-        data = _with_defaults(data, "train", 1)
+        data = _with_defaults(data, "train", FIRST.number)
     return data
 
 
 def with_training_recorded(data: dict[str, Any]) -> dict[str, Any]:
     """`data` is the scenario of a new result."""
-    return _with_defaults(data, "train", TRAIN_DEFAULTS) if _trains_buyers(data) else data
+    return _with_defaults(data, "train", LATEST.number) if _trains_buyers(data) else data
 
 
 def sweep_defaults(
@@ -32,12 +39,27 @@ def sweep_defaults(
     stored = {} if resumed is None else _heading(resumed)
     keys = {}
     if audit:
-        asked = data.get("audit", {}).get("defaults", DEFAULTS)
-        keys["audit.defaults"] = 1 if _is_an_old_audit(stored) else asked
+        asked = data.get("audit", {}).get("defaults", LATEST.number)
+        keys["audit.defaults"] = FIRST.number if _is_an_old_audit(stored) else asked
     if _may_train(data, grid):
-        usual = 1 if _predates_training_defaults(stored) else TRAIN_DEFAULTS
+        usual = FIRST.number if _predates_training_defaults(stored) else LATEST.number
         keys["train.defaults"] = data.get("train", {}).get("defaults", usual)
     return keys
+
+
+def training_edition(settings: ScenarioSettings, method: str) -> Edition:
+    """A training that version 0.1 saved is recognised even when it is copied from its folder."""
+    audit = settings.audit
+    is_first = (
+        settings.train.defaults is None
+        and settings.model_fields_set >= _WRITTEN_OUT
+        and audit.model_fields_set <= _FIRST_AUDIT_KEYS
+        and audit.methods == [method]
+        and audit.given_budget(ATTACKS[method]) is not None
+        and settings.train.learners is None
+        and settings.cartel is None
+    )
+    return FIRST if is_first else settings.train.edition
 
 
 def _predates_training_defaults(stored: dict[str, Any]) -> bool:

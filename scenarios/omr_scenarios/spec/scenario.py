@@ -234,7 +234,7 @@ class Scenario:
                     seed=self.seed,
                     bids=policy.bids,
                     iterations=policy.iterations,
-                    whole_game=self.settings.train.defaults != 1,
+                    whole_game=self.settings.train.edition.trains_whole_game,
                 ).finish(advance)[buyer]
         return self._trained[key]
 

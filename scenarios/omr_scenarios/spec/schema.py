@@ -7,13 +7,12 @@ from pydantic import AfterValidator, Field
 
 from omr_env.game import DEFAULT_WINDOW
 from omr_env.limits import MAX_BUYERS, MAX_NODES, MAX_ROUNDS, MAX_SEED, MAX_SEEDS, MAX_WINDOW
+from omr_scenarios.editions import EDITIONS, LATEST, Edition
 from omr_scenarios.spec.audit_settings import AuditSettings
 from omr_scenarios.spec.validation import Settings, listed, number, whole
 
 SCENARIO_FORMAT = 1
 MAX_MENU = 64
-# The training methods' version. In 1, training stopped where rounds came to weigh little.
-TRAIN_DEFAULTS = 2
 
 _Who = Annotated[Any, AfterValidator(listed)]
 
@@ -56,7 +55,11 @@ class CompareSettings(Settings):
 
 class TrainSettings(Settings):
     learners: _Who = None
-    defaults: Annotated[int, whole(1, TRAIN_DEFAULTS)] | None = None
+    defaults: Annotated[int, whole(1, LATEST.number)] | None = None
+
+    @property
+    def edition(self) -> Edition:
+        return EDITIONS[self.defaults or LATEST.number]
 
 
 class EquilibriaSettings(Settings):

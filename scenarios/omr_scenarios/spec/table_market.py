@@ -13,6 +13,7 @@ from omr_env.errors import InputError
 from omr_env.tables import Table, read_table
 from omr_env.tables.files import read_bytes
 from omr_env.tables.frames import Snapshot
+from omr_scenarios.editions import FIRST
 from omr_scenarios.spec.sources import UNSAVED
 
 _REMEMBERED_TABLES = 2
@@ -35,7 +36,8 @@ class TableMarket(markets.Sequence):
     def __init__(self, *, path: Any, reading: int | None = None, **options: Any) -> None:
         if isinstance(path, str) and path.startswith(UNSAVED):
             raise InputError(f"the table is {path}. Give it again, or its file, as market.path")
-        self.table = _read_once(path, options | {"reading": 1 if reading is None else reading})
+        reading = FIRST.table_reading if reading is None else reading
+        self.table = _read_once(path, options | {"reading": reading})
         super().__init__(values=self.table.values, contexts=self.table.contexts)
 
 

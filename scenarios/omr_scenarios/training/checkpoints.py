@@ -18,10 +18,10 @@ from omr_env.errors import InputError, check_count, check_flag
 from omr_env.limits import MAX_TRAINING_ITERATIONS
 from omr_env.protocol.rules import RULES_VERSION
 from omr_env.storage import check_writable, write_file, write_folder
+from omr_scenarios.editions import LATEST
 from omr_scenarios.ppo.buyer import ZIP_ERRORS
 from omr_scenarios.results import Result, check_destination
 from omr_scenarios.spec.scenario import Scenario
-from omr_scenarios.spec.schema import TRAIN_DEFAULTS
 from omr_scenarios.spec.sources import paths_in, to_toml
 
 CHECKPOINT = "resume.zip"
@@ -125,8 +125,8 @@ class TrainingFolder:
             found = plan["format"]
         except (*ZIP_ERRORS, TypeError) as error:
             raise self.damaged(error) from None
-        # The format is the methods' version, so that no training is a mix of two.
-        check_format(self._file, found, TRAIN_DEFAULTS)
+        # The format is the edition's number, so that no training is a mix of two.
+        check_format(self._file, found, LATEST.number)
         try:
             iterations = check_count("iterations", plan["iterations"], 1, MAX_TRAINING_ITERATIONS)
             replanned = check_flag("replanned", plan["replanned"])

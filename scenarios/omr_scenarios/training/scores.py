@@ -12,19 +12,20 @@ from omr_agents.buyers.trained import TrainedBuyer, last_move
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block, play
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.methods import METHODS
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.fitted_rules import fitted_rule_in_words
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.attacks.trainable import TrainableAttack
+from omr_scenarios.auditing.evaluation import find_strategy
 from omr_scenarios.auditing.scoring import compare, score
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import gain_figures
 from omr_scenarios.measures.recorders import Curves, Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
 from omr_scenarios.progress import track
-from omr_scenarios.reports.rules import rule_in_words
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.workers import spread
 
-DEVIATION_METHODS = ("plan", "search", "learn")
 TOLERANCE = 0.05  # a profile has not settled if a deviation gains this share of a utility
 
 _SWING = 0.025  # of a curve's level, each way
@@ -39,18 +40,18 @@ class Figures(NamedTuple):
     details: dict[str, Any]
 
 
-def score_one(scenario: Scenario, subject: Subject, policy: TrainedBuyer) -> Figures:
+def score_one(scenario: Scenario, problem: Problem, policy: TrainedBuyer) -> Figures:
     """One buyer, or a cartel, against its truthful bids."""
     policies: dict[str, AnyBuyer] = {"truthful": Truthful(), "trained": policy}
     scores = {
-        way: score(subject, each, scenario.seeds, f"{way} bids") for way, each in policies.items()
+        way: score(problem, each, scenario.seeds, f"{way} bids") for way, each in policies.items()
     }
-    seller = describe_seller(subject.seller, subject.game)
+    seller = describe_seller(problem.seller, problem.game)
     for way, each in scores.items():
         seller[way] = {"utility": estimate(each.utility), "revenue": estimate(each.revenue)}
         if scenario.cartel:
-            seller[way] |= _outcome(scenario, subject, {subject.buyer: policies[way]}, way)[0]
-    seller |= compare(subject, scores["trained"], scores["truthful"], methods=1)
+            seller[way] |= _outcome(scenario, problem, {problem.buyer: policies[way]}, way)[0]
+    seller |= compare(problem, scores["trained"], scores["truthful"], methods=1)
     bids = scores["trained"].plots["bids"]
     summary = {"rule": _words(scenario, bids), "trend": trend(policy.curve)}
     play = {way: each.plots["curves"] for way, each in scores.items()}
@@ -59,35 +60,35 @@ def score_one(scenario: Scenario, subject: Subject, policy: TrainedBuyer) -> Fig
 
 def score_several(
     scenario: Scenario,
-    subjects: Sequence[Subject],
+    problems: Sequence[Problem],
     policies: Mapping[int, TrainedBuyer],
     workers: int | None,
 ) -> Figures:
-    """Each of `subjects` is a learner, among others who include every learner bidding its value."""
-    first, truthful = subjects[0], dict.fromkeys(policies, Truthful())
+    """Each of `problems` is a learner, among others who include every learner bidding its value."""
+    first, truthful = problems[0], dict.fromkeys(policies, Truthful())
     seller, curves = describe_seller(first.seller, first.game), {}
     seller["truthful"], curves["truthful"] = _outcome(scenario, first, truthful, "truthful")
     seller["trained"], curves["trained"] = _outcome(scenario, first, policies, "trained")
     profile = _seated(first, policies)
-    among_trained = [dataclasses.replace(subject, others=profile) for subject in subjects]
+    among_trained = [dataclasses.replace(problem, others=profile) for problem in problems]
     jobs = {
-        (subject.buyer, method): partial(_deviate, scenario, subject, method)
-        for subject in among_trained
-        for method in DEVIATION_METHODS
+        (problem.buyer, method): partial(_deviate, scenario, problem, method)
+        for problem in among_trained
+        for method in first.edition.deviation_methods
     }
     found = dict(zip(jobs, spread(list(jobs.values()), workers, label="deviations"), strict=True))
     learners, bids = {}, {}
-    for before, subject in zip(subjects, among_trained, strict=True):
-        buyer, name = subject.buyer, str(subject.buyer)
-        scored = score(subject, policies[buyer], scenario.seeds, f"buyer {buyer}")
-        deviations = {method: found[buyer, method] for method in DEVIATION_METHODS}
-        deviations["truthful"] = _utility(scenario, subject, Truthful())
+    for before, problem in zip(problems, among_trained, strict=True):
+        buyer, name = problem.buyer, str(problem.buyer)
+        scored = score(problem, policies[buyer], scenario.seeds, f"buyer {buyer}")
+        deviations = {method: found[buyer, method] for method in first.edition.deviation_methods}
+        deviations["truthful"] = _utility(scenario, problem, Truthful())
         bids[name] = scored.plots["bids"]
         learners[name] = {
             "utility": estimate(scored.utility),
             "truthful_utility": estimate(_utility(scenario, before, Truthful())),
             **_best_deviation(deviations, scored.utility),
-            "discount_from": subject.discount_from,
+            "discount_from": problem.discount_from,
             "rule": _words(scenario, bids[name]),
             "trend": trend(policies[buyer].curve, among_learners=True),
         }
@@ -132,23 +133,25 @@ def _best_deviation(utilities: Mapping[str, Doubles], staying: Doubles) -> dict[
     }
 
 
-def _deviate(scenario: Scenario, subject: Subject, method: str) -> Doubles:
+def _deviate(scenario: Scenario, problem: Problem, method: str) -> Doubles:
+    attack, settings = ATTACKS[method], scenario.settings.audit
     # The training's own budget may be small, and would then hide what it left.
-    settings = scenario.settings.audit.model_copy(update={"learn_iterations": None})
-    label = f"{scenario.seller_name()}, for buyer {subject.buyer}"
-    found = METHODS[method].find(subject, METHODS[method].budget(subject, settings), label)
-    return _utility(scenario, subject, found.policy)
+    is_trainable = isinstance(attack, TrainableAttack)
+    budget = attack.default_budget(problem) if is_trainable else settings.budget(attack, problem)
+    label = f"{scenario.seller_name()}, for buyer {problem.buyer}"
+    found = find_strategy(attack, problem, budget, label)
+    return _utility(scenario, problem, found.policy)
 
 
-def _utility(scenario: Scenario, subject: Subject, policy: AnyBuyer) -> Doubles:
-    return subject.utility(policy, np.arange(scenario.seeds))
+def _utility(scenario: Scenario, problem: Problem, policy: AnyBuyer) -> Doubles:
+    return problem.utility(policy, np.arange(scenario.seeds))
 
 
 def _outcome(
-    scenario: Scenario, subject: Subject, policies: Mapping[int, AnyBuyer], way: str
+    scenario: Scenario, problem: Problem, policies: Mapping[int, AnyBuyer], way: str
 ) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """The seller's revenue and regret when these buyers play so, and the curves of that play."""
-    game, episodes = subject.game, scenario.seeds
+    game, episodes = problem.game, scenario.seeds
     optima, curves = Optima(game, episodes, scenario.settings.optimum.nodes), Curves(game, episodes)
     with track(f"the seller's regret from {way} bids", episodes * game.rounds) as advance:
 
@@ -159,9 +162,9 @@ def _outcome(
 
         revenue = play(
             game,
-            subject.seller,
-            _seated(subject, policies),
-            seed=subject.seed,
+            problem.seller,
+            _seated(problem, policies),
+            seed=problem.seed,
             episodes=episodes,
             watch=watch,
             batch_size=optima.batch_size,
@@ -170,9 +173,9 @@ def _outcome(
     return figures, curves.result()
 
 
-def _seated(subject: Subject, policies: Mapping[int, AnyBuyer]) -> list[AnyBuyer]:
-    return [policies.get(buyer, each) for buyer, each in enumerate(subject.others)]
+def _seated(problem: Problem, policies: Mapping[int, AnyBuyer]) -> list[AnyBuyer]:
+    return [policies.get(buyer, each) for buyer, each in enumerate(problem.others)]
 
 
 def _words(scenario: Scenario, bids: dict[str, list[float]]) -> str:
-    return rule_in_words(bids, scenario.game.rounds, scenario.value_scale)
+    return fitted_rule_in_words(bids, scenario.game.rounds, scenario.value_scale)

@@ -5,18 +5,19 @@ import math
 import os
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any
 
-from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_env.errors import InputError, check_count, unknown
 from omr_env.limits import MAX_TRAINING_ITERATIONS, MAX_TRAINING_STEPS
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.ppo.buyer import require_ppo
-from omr_scenarios.ppo.train import DEFAULT_STEPS
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.attacks.trainable import TrainableAttack, Training
+from omr_scenarios.auditing.problems import problem_of
+from omr_scenarios.editions import EDITIONS
 from omr_scenarios.progress import track
 from omr_scenarios.results import Result, csv_file, make_result
+from omr_scenarios.spec.saved_defaults import training_edition
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load
-from omr_scenarios.spec.schema import TRAIN_DEFAULTS
 from omr_scenarios.training.checkpoints import (
     CHECKPOINT,
     Checkpoint,
@@ -27,24 +28,7 @@ from omr_scenarios.training.scores import score_one, score_several
 from omr_scenarios.training.seating import Who, learners_of, narrowed, playable, reseated
 from omr_scenarios.workers import count_workers
 
-if TYPE_CHECKING:
-    from omr_scenarios.ppo.together import PPOLearners
-
-Training: TypeAlias = "PolicyGradient | PPOLearners"
-
-
-class _Method(NamedTuple):
-    kind: str  # of buyer, in a scenario
-    suffix: str
-
-
-_METHODS = {"ppo": _Method("ppo", ".zip"), "learn": _Method("learning", ".json")}
 _PLAYABLE = "trained.toml"
-_WRITTEN_OUT = {"format", "name", "window", "reveal_weights", "public_values", "python_path"}
-_FIRST_AUDIT_KEYS = {
-    "buyer", "methods", "bids", "rhos", "search_episodes", "learn_iterations", "ppo_steps"
-}  # fmt: skip
-_PPO_PACKAGES = "stable-baselines3", "torch"
 
 
 def train(
@@ -80,32 +64,37 @@ def train(
     """
     scenario = narrowed(load(scenario), seller, buyer, learners, cartel)
     together = learners_of(scenario)
-    method = _checked_method(scenario, method, "learn" if together else "ppo")
+    attack = _chosen_attack(scenario, method, together=bool(together))
     if steps is not None:
         check_count("steps", steps, 1, MAX_TRAINING_STEPS)
     if resume and (overwrite or out is None):
         raise InputError("--resume goes on in the folder given by --out, without --overwrite")
     count_workers(workers)  # refused now, not after the training
-    defaults = _defaults_of(scenario, method)
-    scenario = load(scenario, {"audit.methods": [method]})
+    edition = training_edition(scenario.settings, attack.name)
+    scenario = load(scenario, {"audit.methods": [attack.name]})
     name = scenario.seller_name()
-    identity = identity_of(scenario, name, method, together)
+    identity = identity_of(scenario, name, attack.name, together)
     folder = None if out is None else TrainingFolder(Path(out))
     earlier = None
     if folder is not None and resume:
         earlier = folder.resume(identity)
-        defaults = earlier.defaults
+        edition = EDITIONS[earlier.defaults]
     elif folder is not None:
         folder.check_new(overwrite=overwrite)
 
-    subject = Subject.of(_with_truthful(scenario, together) if together else scenario, name)
-    training = _begin(method, subject, together or [subject.buyer], scenario, steps, defaults)
+    problem = problem_of(_with_truthful(scenario, together) if together else scenario, name)
+    trained = dataclasses.replace(problem, edition=edition)
+    budget = scenario.settings.audit.given_budget(attack)
+    training = attack.begin(trained, together or [problem.buyer], budget)
+    _set_length(training, steps)
     replanned = False
     if folder is not None and earlier is not None:
         replanned = _go_on(training, folder, earlier, keep_plan=steps is None)
 
     def checkpoint() -> Checkpoint:
-        return Checkpoint(defaults, identity, training.iterations, replanned, training.state())
+        return Checkpoint(
+            edition.number, identity, training.iterations, replanned, training.state()
+        )
 
     with track(f"training against {name}", training.iterations) as advance:
         advance(training.done)
@@ -116,35 +105,22 @@ def train(
                 break
             training.iterate()
             advance(1)
-    result = _scored(scenario, subject, training, checkpoint(), folder, workers)
+    result = _scored(scenario, attack, problem, training, checkpoint(), folder, workers)
     if folder is not None:
         folder.finish(result)
     return result
 
 
-def _checked_method(scenario: Scenario, method: str | None, default: str) -> str:
+def _chosen_attack(scenario: Scenario, method: str | None, *, together: bool) -> TrainableAttack:
+    trainable = {name: each for name, each in ATTACKS.items() if isinstance(each, TrainableAttack)}
     if method is None:
-        named = scenario.settings.audit.methods
-        method = named[0] if named in (["learn"], ["ppo"]) else default
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
-    if method == "ppo":
-        require_ppo()
-    return method
-
-
-def _defaults_of(scenario: Scenario, method: str) -> int:
-    """A training that version 0.1 saved names none. It is known by what that version wrote."""
-    settings, audit = scenario.settings, scenario.settings.audit
-    is_first = (
-        settings.model_fields_set >= _WRITTEN_OUT
-        and audit.model_fields_set <= _FIRST_AUDIT_KEYS
-        and audit.methods == [method]
-        and (audit.ppo_steps if method == "ppo" else audit.learn_iterations) is not None
-        and settings.train.learners is None
-        and settings.cartel is None
-    )
-    return settings.train.defaults or (1 if is_first else TRAIN_DEFAULTS)
+        edition, (first, *more) = scenario.settings.train.edition, scenario.settings.audit.methods
+        usual = edition.self_play_method if together else edition.training_method
+        method = first if first in trainable and not more else usual
+    if method not in trainable:
+        raise unknown("method", method, trainable)
+    trainable[method].check_installed()
+    return trainable[method]
 
 
 def _with_truthful(scenario: Scenario, learners: list[int]) -> Scenario:
@@ -153,31 +129,12 @@ def _with_truthful(scenario: Scenario, learners: list[int]) -> Scenario:
     return scenario.with_overrides({"buyers": tables, "audit.buyer": learners[0]})
 
 
-def _begin(
-    method: str,
-    subject: Subject,
-    learners: list[int],
-    scenario: Scenario,
-    steps: int | None,
-    defaults: int,
-) -> Training:
-    settings = scenario.settings.audit
-    players = subject.game, subject.seller, subject.others
-    options: dict[str, Any] = {"learners": learners, "seed": subject.seed, "bids": subject.bids}
-    options["whole_game"] = defaults > 1
-    training: Training
-    if method == "ppo":
-        from omr_scenarios.ppo.together import PPOLearners
-
-        training = PPOLearners(*players, steps=settings.ppo_steps or DEFAULT_STEPS, **options)
-    else:
-        training = PolicyGradient(*players, iterations=settings.learn_iterations, **options)
+def _set_length(training: Training, steps: int | None) -> None:
     if steps is not None:
         training.iterations = math.ceil(steps / training.steps_an_iteration)
     if training.iterations > MAX_TRAINING_ITERATIONS:
         most = MAX_TRAINING_ITERATIONS * training.steps_an_iteration
         raise InputError(f"steps can be at most {most:,} in this game")
-    return training
 
 
 def _go_on(
@@ -198,31 +155,31 @@ def _go_on(
 
 def _scored(
     scenario: Scenario,
-    subject: Subject,
+    attack: TrainableAttack,
+    problem: Problem,
     training: Training,
     checkpoint: Checkpoint,
     folder: TrainingFolder | None,
     workers: int | None,
 ) -> Result:
-    method, together = checkpoint.identity["method"], checkpoint.identity["learners"]
-    policies, (kind, suffix) = training.buyers(), _METHODS[method]
+    policies, together, suffix = training.buyers(), checkpoint.identity["learners"], attack.suffix
     names = {
         buyer: f"buyer-{buyer}{suffix}" if together else f"buyer{suffix}" for buyer in policies
     }
     place = Path() if folder is None else folder.path
     saved = {
         buyer: {
-            "kind": kind,
+            "kind": attack.buyer_kind,
             "path": (place / name).as_posix(),
-            "discount": float(subject.game.discounts[buyer]),
+            "discount": float(problem.game.discounts[buyer]),
         }
         for buyer, name in names.items()
     }
     steps = [(index + 1) * training.steps_an_iteration for index in range(training.iterations)]
-    summary = {
-        "method": method,
+    summary: dict[str, Any] = {
+        "method": attack.name,
         "cartel": scenario.cartel,
-        "bids": subject.bids,
+        "bids": problem.bids,
         "steps": steps[-1],
         "iterations": training.iterations,
         "replanned": checkpoint.replanned,
@@ -231,18 +188,18 @@ def _scored(
         "trained_to_the_end": all(each.is_whole for each in training.windows.values()),
     }
     if together:
-        subjects = [
-            dataclasses.replace(subject, buyer=buyer, discount_from=own.discount_from)
+        problems = [
+            dataclasses.replace(problem, buyer=buyer, discount_from=own.discount_from)
             for buyer, own in training.windows.items()
         ]
-        figures = score_several(scenario, subjects, policies, workers)
+        figures = score_several(scenario, problems, policies, workers)
         summary["saved_buyers"] = {str(buyer): table for buyer, table in saved.items()}
         curves = {f"utility_{buyer}": policy.curve for buyer, policy in policies.items()}
     else:
-        figures = score_one(scenario, subject, policies[subject.buyer])
-        summary |= {"buyer": subject.buyer, "discount_from": subject.discount_from}
-        summary["saved_buyer"] = saved[subject.buyer]
-        curves = {"utility": policies[subject.buyer].curve}
+        figures = score_one(scenario, problem, policies[problem.buyer])
+        summary |= {"buyer": problem.buyer, "discount_from": problem.discount_from}
+        summary["saved_buyer"] = saved[problem.buyer]
+        curves = {"utility": policies[problem.buyer].curve}
     summary |= figures.summary | {"sellers": {scenario.seller_name(): figures.seller}}
     rows = zip(range(1, len(steps) + 1), steps, *curves.values(), strict=True)
     files = {names[buyer]: policy.to_bytes() for buyer, policy in policies.items()}
@@ -257,9 +214,6 @@ def _scored(
     result.scenario.setdefault("train", {})["defaults"] = checkpoint.defaults
     if together:  # their deviations are found by the audit's methods
         result.scenario["audit"]["defaults"] = scenario.settings.audit.defaults
-    if method == "ppo":
-        result.summary["versions"] |= {name: version(name) for name in _PPO_PACKAGES}
-        result.scenario["audit"]["ppo_steps"] = steps[-1]
-    else:
-        result.scenario["audit"]["learn_iterations"] = training.iterations
+    result.summary["versions"] |= {name: version(name) for name in attack.packages}
+    result.scenario["audit"] |= attack.written_budget(attack.budget_of(training))
     return result

@@ -1,59 +1,118 @@
-"""Runs the planner for an audit, and says what it found."""
+"""The `plan` method: runs the planner, and says what it found."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from omr_agents.buyers.plan import Rule
+from omr_scenarios.attacks.base import Attack, BudgetKey, Progress, Record, Strategy
 from omr_scenarios.attacks.plan.planner import Planner
-from omr_scenarios.attacks.plan.problem import PlanningProblem
+from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS, PlanningProblem
 from omr_scenarios.attacks.plan.rollouts import TRUTHFUL
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.findings import Found
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.attacks.rules import rule_in_words
+from omr_scenarios.measures.estimates import ends
+from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
 
-_LISTED_STRETCHES = 12
+MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
+_SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
+_LISTED_STRETCHES, _TOLD_STRETCHES = 12, 4  # in the summary, and in a sentence
 _MOST_LATER_STARTS = 6
 
 
-def ground_of(subject: Subject) -> PlanningProblem:
-    return PlanningProblem(
-        subject.game, subject.seller, subject.others, subject.buyer, subject.seed
-    )
+def planning_problem(problem: Problem) -> PlanningProblem:
+    return PlanningProblem(*problem.players, problem.buyer, problem.seed)
 
 
-def find_plan(subject: Subject, budget: int, progress: Callable[[float], None]) -> Found:
-    """Ties go against the seller. If there were any, a second plan lets them go."""
-    ground = ground_of(subject)
-    planner = Planner(ground, subject.bids, budget, takes_ties=True)
-    planner.run(lambda share: progress(0.9 * share))
-    plan, without_ties = planner.incumbent.plan(), None
-    if planner.is_tie.any():
-        second = Planner(ground, subject.bids, budget // 2, takes_ties=False)
-        second.run(lambda share: None)
-        without_ties = second.incumbent.plan()
-    stretches = list(zip(plan.starts, plan.rules, strict=True))
-    facts = {
-        "strategy": {
-            "kind": "plan",
-            "stretches": len(stretches),
-            "first": [_written(*each) for each in stretches[:_LISTED_STRETCHES]],
-        },
-        "stride": planner.stride,
-        "refuses_ties": planner.refuses_ties,
-        "gaps": [gap._asdict() for gap in planner.exploitability()],
-    }
-    progress(0.1)
-    file = ".json", plan.to_bytes()
-    return Found(plan, facts, None, file, without_ties, _later_starts(planner, ground))
+class PlanAttack(Attack):
+    name = "plan"
+    precedence = 10
+    duration = 3
+    budget_key = BudgetKey("plan_rounds", 10_000, 10**13)
+    max_rounds = MAX_PLANNED_ROUNDS
+    notes_title = "How near the plan is to a best response"
+
+    def default_budget(self, problem: Problem) -> int:
+        return planning_problem(problem).default_budget()
+
+    def small_budget(self, problem: Problem) -> int:
+        return _SMALL_BUDGET // planning_problem(problem).cost
+
+    def rounds_played(self, problem: Problem, budget: int) -> float:
+        return 0.3 * budget
+
+    def run(self, problem: Problem, budget: int, progress: Progress) -> Strategy:
+        """Ties go against the seller. If there were any, a second plan lets them go."""
+        planning = planning_problem(problem)
+        planner = Planner(planning, problem.bids, budget, takes_ties=True)
+        planner.run(lambda share: progress(0.9 * share))
+        plan, without_ties = planner.incumbent.plan(), None
+        if planner.is_tie.any():
+            second = Planner(planning, problem.bids, budget // 2, takes_ties=False)
+            second.run(lambda share: None)
+            without_ties = second.incumbent.plan()
+        stretches = list(zip(plan.starts, plan.rules, strict=True))
+        facts = {
+            "strategy": {
+                "kind": "plan",
+                "stretches": len(stretches),
+                "first": [_written(*each) for each in stretches[:_LISTED_STRETCHES]],
+            },
+            "stride": planner.stride,
+            "refuses_ties": planner.refuses_ties,
+            "gaps": [gap._asdict() for gap in planner.exploitability()],
+        }
+        progress(0.1)
+        later = {start: plan.truthful_before(start) for start in _later_starts(planner, planning)}
+        return Strategy(plan, facts, None, (".json", plan.to_bytes()), without_ties, later)
+
+    def describe(self, record: Record) -> str:
+        """Such as "its plan (truthful until round 999, then bids at most 0.3)"."""
+        stretches, count = record.facts["strategy"]["first"], record.facts["strategy"]["stretches"]
+        told = stretches if count <= _TOLD_STRETCHES else stretches[: _TOLD_STRETCHES - 1]
+        phrases = []
+        for index, stretch in enumerate(told):
+            bid = rule_in_words(Rule(*(stretch[key] for key in Rule._fields)), record.value_scale)
+            phrase = "truthful" if bid == "its value" else f"bids {bid}"
+            if index + 1 < count:
+                last = stretches[index + 1]["round"] - 1
+                phrase += f" {'in' if last == stretch['round'] else 'until'} round {last:,}"
+            phrases.append(phrase)
+        text = ", then ".join(phrases)
+        if count > len(told):
+            lies = "under 1%" if record.lies < 0.005 else f"{record.lies:.0%}"
+            text += f", and so on: {count:,} stretches, with lies in {lies} of its rounds"
+        return f"its plan ({text})"
+
+    def notes(self, record: Record) -> list[str]:
+        gaps, stride = record.facts["gaps"], record.facts["stride"]
+        widest = max(gaps, key=lambda gap: gap["gain"]["mean"])
+        found = "no change to the plan gained anything"
+        if widest["gain"]["mean"] > 0:
+            size = plus_minus(widest["gain"], record.value_scale)
+            size += bracketed(share(widest["gain"]["mean"], widest["utility"]))
+            luck = ", which may be chance" * (ends(widest["gain"])[0] <= 0)
+            found = f"the largest gain still found is {size}, from round {widest['round']:,}{luck}"
+        rounds = [f"{gap['round']:,}" for gap in gaps]
+        notes = [
+            f"tried again from round{'s' * (len(rounds) > 1)} {listed(rounds, 'and')}, {found}."
+        ]
+        if stride > 1:
+            budget = record.budget["plan_rounds"]
+            notes.append(
+                f"The plan is coarse: its budget of {counted(budget, 'round')} made up to "
+                f"{stride:,} of the buyer's rounds share a decision, so a timed lie may be missed. "
+                f"For a finer one, add --set audit.plan_rounds={MORE_BUDGET * budget:_}."
+            )
+        return notes
 
 
 def _written(start: int, rule: Rule) -> dict[str, Any]:
     return {"round": start, **{name: float(each) for name, each in rule._asdict().items()}}
 
 
-def _later_starts(planner: Planner, ground: PlanningProblem) -> list[int]:
+def _later_starts(planner: Planner, planning: PlanningProblem) -> list[int]:
     """Rounds whose lie was taken for a gain, and follows a long while without one."""
-    lies = ground.turns[(planner.incumbent.timeline != TRUTHFUL) & ~planner.is_tie]
-    starts: list[int] = lies[np.diff(lies, prepend=0) > ground.lookahead / 4].tolist()
+    lies = planning.turns[(planner.incumbent.timeline != TRUTHFUL) & ~planner.is_tie]
+    starts: list[int] = lies[np.diff(lies, prepend=0) > planning.lookahead / 4].tolist()
     return starts[:_MOST_LATER_STARTS]

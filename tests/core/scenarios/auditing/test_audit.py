@@ -8,11 +8,13 @@ import pytest
 from typer.testing import CliRunner
 
 from omr_agents import SUM, FunctionBuyer, Grid, Learning, Truthful, Underbid
+from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_env import InputError, Seller, play
 from omr_scenarios import load, load_result
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing import examination, methods
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.auditing import seller_audit
 from omr_scenarios.auditing.audit import audit
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.cli import app
 from support.audits import FIVE_BIDS, prose, small
 
@@ -145,7 +147,7 @@ def test_a_learner_that_ends_below_truthful_is_shown_so(monkeypatch):
         to_bytes = staticmethod(bytes)
         trained_through = staticmethod(lambda round, rounds: True)
 
-    monkeypatch.setattr(methods.PolicyGradient, "finish", lambda *given: {0: Failed(cap=0)})
+    monkeypatch.setattr(PolicyGradient, "buyers", lambda *given: {0: Failed(cap=0)})
     result = audit(small("fixed"), methods=["learn"])
     gain = result.summary["sellers"]["fixed"]["methods"]["learn"]["gain"]
     assert gain["mean"] == pytest.approx(-0.25 * (1 - 0.9**12) / 0.1)
@@ -173,12 +175,12 @@ def test_a_users_seller_is_audited_on_a_smaller_budget():
     assert result.summary["sellers"]["<b>$x"]["verdict"]["at_least"] == pytest.approx(gain)
     assert "An interval of no width is not certainty" in prose(result)
     budgets = [
-        methods.METHODS["search"].budget(Subject.of(each, name), load("bakery").settings.audit)
+        ATTACKS["search"].default_budget(problem_of(each, name))
         for each, name in ((scenario, "<b>$x"), (small("omr", rounds=600), "omr"))
     ]
     # Rounds after 41 and 264 weigh under 1e-12 at these discounts, and are not played.
     expected = 6_000_000 // (41 * 10), 6_000_000 // 264
-    assert budgets == [{"search_episodes": episodes} for episodes in expected]
+    assert budgets == list(expected)
 
 
 def test_a_late_buyer_keeps_its_figures():
@@ -270,7 +272,7 @@ def test_a_very_long_game_is_only_searched_by_default():
     ],
 )
 def test_bad_requests_are_refused_before_any_play(arguments, message, monkeypatch):
-    monkeypatch.delattr(examination, "score")
+    monkeypatch.delattr(seller_audit, "score")
     ran = CliRunner().invoke(app, ["audit", *arguments])
     assert ran.exit_code == 2
     assert message in ran.stderr

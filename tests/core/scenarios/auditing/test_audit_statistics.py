@@ -7,13 +7,15 @@ import pytest
 from scipy import stats
 
 from omr_agents import Truthful, Underbid
+from omr_agents.buyers.plan import Rule
 from omr_env import play
 from omr_env.kernels.streams import SELECTION_EPISODES
-from omr_scenarios.attacks.problem import Subject
+from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.attacks.search import search
-from omr_scenarios.attacks.underbids import TRUTHFUL, Rule, Underbids
+from omr_scenarios.attacks.underbids import TRUTHFUL, Candidate, Underbids
 from omr_scenarios.auditing.audit import audit
-from omr_scenarios.auditing.findings import Bound, Finding
+from omr_scenarios.auditing.findings import AttackResult, Bound
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.verdicts import verdict
 from omr_scenarios.measures.gains import gain_figures
 from support.audits import prose, small
@@ -51,7 +53,8 @@ def test_intervals_cover_the_true_gain_of_the_chosen_strategy():
 def test_rules_in_one_batch_play_as_they_do_alone(batch_size, other):
     scenario = small("omr", market=UNIFORM, buyers=[{"kind": other}, {}])
     game, seller, rival = scenario.game, scenario.sellers["omr"], scenario.buyers()[0]
-    rules = [Rule(0.5, 0.1, 1, 12), Rule(1, 0, 0.3, 6), Rule(1, 0.7, 1, 9), TRUTHFUL]
+    lies = (Rule(0.5, 0.1), 12), (Rule(cap=0.3), 6), (Rule(offset=0.7), 9)
+    rules = [*(Candidate(*each) for each in lies), TRUTHFUL]
     together = play(
         game,
         seller,
@@ -60,32 +63,37 @@ def test_rules_in_one_batch_play_as_they_do_alone(batch_size, other):
         batch_size=batch_size,
     )
     alone = [
-        play(game, seller, [rival, Underbid(**rule._asdict())], episodes=[5, 6, 7]).utility
-        for rule in rules
+        play(
+            game,
+            seller,
+            [rival, Underbid(factor=rule.factor, offset=rule.offset, cap=rule.cap, until=until)],
+            episodes=[5, 6, 7],
+        ).utility
+        for rule, until in rules
     ]
     assert np.array_equal(together.utility, np.concatenate(alone))
 
 
 def test_leaving_a_long_game_early_changes_no_utility():
-    subject = Subject.of(small("omr", rounds=200_000, market=UNIFORM), "omr")
+    problem = problem_of(small("omr", rounds=200_000, market=UNIFORM), "omr")
     episodes, seen = np.arange(3), []
-    quick = subject.utility(
+    quick = problem.utility(
         Underbid(cap=0.3), episodes, lambda block: seen.append(block.rounds[-1])
     )
     assert max(seen) < 200_000
-    assert quick == pytest.approx(subject.play(Underbid(cap=0.3), episodes).utility[:, 0], rel=1e-9)
+    assert quick == pytest.approx(problem.play(Underbid(cap=0.3), episodes).utility[:, 0], rel=1e-9)
 
 
 @pytest.mark.parametrize("budget", [100, 137, 1000, 5000])
 def test_search_keeps_to_its_budget_and_off_the_scored_episodes(budget, monkeypatch):
-    played, plain = [], Subject.play
+    played, plain = [], Problem.play
 
     def spy(self, policy, episodes, *options):
         played.extend(episodes)
         return plain(self, policy, episodes, *options)
 
-    monkeypatch.setattr(Subject, "play", spy)
-    search(Subject.of(small("omr", market=UNIFORM), "omr"), budget, lambda share: None)
+    monkeypatch.setattr(Problem, "play", spy)
+    search(problem_of(small("omr", market=UNIFORM), "omr"), budget, lambda share: None)
     assert 0.9 * budget <= len(played) <= budget
     assert min(played) >= SELECTION_EPISODES
 
@@ -100,13 +108,13 @@ def test_search_does_as_well_as_a_grid_whatever_the_size_of_values(scale):
         sellers__omr__experts={"kind": "listed", "weights": prices},
         sellers__omr__algorithm__eta=1 / scale,
     )
-    subject, episodes = Subject.of(scenario, "omr"), np.arange(300)
+    problem, episodes = problem_of(scenario, "omr"), np.arange(300)
     grid = max(
-        subject.utility(Underbid(cap=cap * scale, until=until), episodes).mean()
+        problem.utility(Underbid(cap=cap * scale, until=until), episodes).mean()
         for cap, until in product(np.arange(0.05, 0.6, 0.1), (2, 5, 10, 20, 30))
     )
-    rule = search(subject, 10_000, lambda share: None)
-    assert subject.utility(Underbids([rule]), episodes).mean() >= 0.99 * grid
+    rule = search(problem, 10_000, lambda share: None)
+    assert problem.utility(Underbids([rule]), episodes).mean() >= 0.99 * grid
 
 
 def test_trying_more_methods_takes_more_evidence():
@@ -126,7 +134,7 @@ def test_a_few_episodes_that_agree_are_not_enough():
 
 def test_a_proof_outranks_an_interval():
     figures = gain_figures(np.full(10, 0.5), 1)
-    methods = {"search": Finding(figures, figures["gain"], figures["gain"], True, {})}
+    methods = {"search": AttackResult(figures, figures["gain"], figures["gain"], True, {})}
     assert verdict(methods, None).kind == "manipulable"
     assert verdict(methods, Bound(0.4, False, "SUM's")).at_least == 0.4
     assert verdict(methods, Bound(0.0, False, "SUM's")).kind == "no gain found"

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from omr_scenarios.reports.rules import bidding_rule_plot, rule_in_words
+from omr_scenarios.attacks.fitted_rules import fitted_rule_in_words
+from omr_scenarios.reports.rules import bidding_rule_plot
 
 
 def sample(rule, rounds=200, low=0.7):
@@ -37,21 +38,21 @@ def sample(rule, rounds=200, low=0.7):
     ],
 )
 def test_a_known_rule_is_put_into_words(rule, words):
-    assert rule_in_words(sample(rule), 200, 1.0) == f"bidding {words}"
+    assert fitted_rule_in_words(sample(rule), 200, 1.0) == f"bidding {words}"
 
 
 def test_amounts_are_in_currency_and_rounds_no_finer_than_the_sample():
     late = sample(lambda t, v, u: np.where(t <= 3_000, v, 0.3), rounds=10_000)
     words = "bidding its value through round 3,000, then about 1,500"
-    assert rule_in_words(late, 10_000, 5_000.0) == words
+    assert fitted_rule_in_words(late, 10_000, 5_000.0) == words
     shares = sample(lambda t, v, u: v * np.where(u < 0.5, 0.4, 0.6), low=0.05)
-    assert rule_in_words(shares, 200, 5_000.0) == "bidding mostly 0.4 to 0.6 times its value"
+    assert fitted_rule_in_words(shares, 200, 5_000.0) == "bidding mostly 0.4 to 0.6 times its value"
 
 
 def test_tiny_samples_have_words_and_a_plot():
     empty, one = ({"round": [1] * n, "value": [0.0] * n, "bid": [0.0] * n} for n in (0, 1))
-    assert rule_in_words(one, 1, 1.0) == "bidding its value"
-    assert rule_in_words(empty, 1, 1.0) == "a trained bidding rule"
+    assert fitted_rule_in_words(one, 1, 1.0) == "bidding its value"
+    assert fitted_rule_in_words(empty, 1, 1.0) == "a trained bidding rule"
     halved = sample(lambda t, v, u: v / 2)
     figure = bidding_rule_plot({"a": halved, "b": empty, "c": one}, 10.0).figure()
     values, bids = figure.axes[1].collections[0].get_offsets().T

@@ -10,9 +10,10 @@ import numpy as np
 from omr_agents import Truthful
 from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
-from omr_scenarios.attacks.problem import Subject
-from omr_scenarios.auditing.findings import Baseline, Bound, Finding, Verdict
-from omr_scenarios.auditing.methods import METHODS, Budget, Terms, notably_above
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.evaluation import evaluate, notably_above
+from omr_scenarios.auditing.findings import AttackResult, Baseline, Bound, Verdict
 from omr_scenarios.auditing.scoring import Score, score
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
 from omr_scenarios.measures.estimates import estimate
@@ -20,30 +21,28 @@ from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.spec.validation import located
 from omr_scenarios.workers import spread
 
-_ROUNDS_A_STEP = {"plan_rounds": 0.3, "learn_iterations": 40_000, "ppo_steps": 100}
-
 
 @dataclass
-class Examination:
+class SellerAudit:
     """One buyer against one seller."""
 
-    subject: Subject
+    problem: Problem
     label: str
     truthful: Score
-    findings: dict[str, Finding] = field(default_factory=dict)
+    findings: dict[str, AttackResult] = field(default_factory=dict)
 
     @property
     def bound(self) -> Bound | None:
         room = self.truthful.ceiling - float(self.truthful.utility.mean())
-        return proven_bound(self.subject, room)
+        return proven_bound(self.problem, room)
 
     @property
     def verdict(self) -> Verdict:
-        return verdict(self.findings, self.bound, self.subject.discount_from)
+        return verdict(self.findings, self.bound, self.problem.discount_from)
 
     @property
     def choice(self) -> str | None:
-        return buyers_choice(self.findings, self.truthful, self.subject.is_short)
+        return buyers_choice(self.findings, self.truthful, self.problem.is_short)
 
     @property
     def baseline(self) -> Baseline:
@@ -63,7 +62,8 @@ class Examination:
 
     def _has_a_doubtful_loss(self, choice: str) -> bool:
         """Whether its lies lower revenue, though they were not shown to beat the truth."""
-        if choice == "exact" or self.verdict.kind == "manipulable":
+        is_exact = choice in self.findings and self.findings[choice].is_exact
+        if is_exact or self.verdict.kind == "manipulable":
             return False
         return notably_above(self.truthful.revenue, self.revenues(choice))
 
@@ -89,54 +89,52 @@ class Examination:
 
 
 class Task(NamedTuple):
-    examined: Examination
+    examined: SellerAudit
     method: str
-    budget: Budget
+    budget: int
 
 
 def examine(
-    scenario: Scenario, subjects: Mapping[str, Subject], workers: int | None
-) -> dict[str, Examination]:
-    """Every method against every subject, once it is clear that all of them can run."""
+    scenario: Scenario, problems: Mapping[str, Problem], workers: int | None
+) -> dict[str, SellerAudit]:
+    """Every method against every problem, once it is clear that all of them can run."""
     settings = scenario.settings.audit
-    for label, subject in subjects.items():
+    for label, problem in problems.items():
         for name in settings.methods:
             with located(f"method {name} against {label}"):
-                METHODS[name].check(subject)
-    examined = begin(subjects, scenario.seeds, workers)
+                ATTACKS[name].check(problem)
+    examined = begin(problems, scenario.seeds, workers)
     tasks = [
-        Task(each, name, METHODS[name].budget(each.subject, settings))
+        Task(each, name, settings.budget(ATTACKS[name], each.problem))
         for each in examined.values()
         for name in settings.methods
     ]
-    carry_out(tasks, settings.methods, workers)
+    run_attacks(tasks, settings.methods, workers)
     return examined
 
 
 def begin(
-    subjects: Mapping[str, Subject], episodes: int, workers: int | None
-) -> dict[str, Examination]:
-    """Examinations that have only their truthful figures so far."""
+    problems: Mapping[str, Problem], episodes: int, workers: int | None
+) -> dict[str, SellerAudit]:
+    """Audits that have only their truthful figures so far."""
     jobs = [
-        partial(score, subject, Truthful(), episodes, f"truthful bids against {label}")
-        for label, subject in subjects.items()
+        partial(score, problem, Truthful(), episodes, f"truthful bids against {label}")
+        for label, problem in problems.items()
     ]
-    rounds = sum(episodes * each.game.rounds * _cost(each) for each in subjects.values())
+    rounds = sum(episodes * each.game.rounds * _cost(each) for each in problems.values())
     scores = spread(jobs, workers, rounds=rounds)
-    pairs = zip(subjects.items(), scores, strict=True)
-    return {label: Examination(subject, label, scored) for (label, subject), scored in pairs}
+    pairs = zip(problems.items(), scores, strict=True)
+    return {label: SellerAudit(problem, label, scored) for (label, problem), scored in pairs}
 
 
-def carry_out(
+def run_attacks(
     tasks: Sequence[Task], tried: Iterable[str], workers: int | None, label: str = "auditing"
 ) -> None:
-    """Add each task's finding to its examination. `tried` are the methods of the whole audit."""
-    sampled = max(1, sum(METHODS[name].is_sampled for name in tried))
-    order = sorted(range(len(tasks)), key=lambda index: -METHODS[tasks[index].method].effort)
+    """Add each task's finding to its seller's audit. `tried` are the methods of the whole audit."""
+    sampled = max(1, sum(not ATTACKS[name].is_exact for name in tried))
+    order = sorted(range(len(tasks)), key=lambda index: -ATTACKS[tasks[index].method].duration)
     jobs = [
-        partial(
-            METHODS[name].examine, each.subject, budget, Terms(each.truthful, sampled), each.label
-        )
+        partial(evaluate, ATTACKS[name], each.problem, budget, each.truthful, sampled, each.label)
         for each, name, budget in (tasks[index] for index in order)
     ]
     done = spread(jobs, workers, rounds=sum(map(_size, tasks)), label=label)
@@ -145,12 +143,12 @@ def carry_out(
         each.findings[name] = findings[index]
 
 
-def _cost(subject: Subject) -> int:
-    return Lineup(subject.game, subject.seller, subject.others).cost()
+def _cost(problem: Problem) -> int:
+    return Lineup(*problem.players).cost()
 
 
 def _size(task: Task) -> float:
     """Roughly, in rounds against a small compiled seller."""
-    subject = task.examined.subject
-    finding = sum(n * _ROUNDS_A_STEP.get(key, subject.last_round) for key, n in task.budget.items())
-    return _cost(subject) * (finding + len(task.examined.truthful.utility) * subject.game.rounds)
+    problem = task.examined.problem
+    finding = ATTACKS[task.method].rounds_played(problem, task.budget)
+    return _cost(problem) * (finding + len(task.examined.truthful.utility) * problem.game.rounds)

@@ -1,0 +1,47 @@
+"""The defaults of each release, so that a saved result repeats as it was made.
+
+A scenario names its edition in `audit.defaults` and `train.defaults`. Code asks an edition for a
+setting, and never for its number. A release that changes a default adds a row.
+"""
+
+from dataclasses import dataclass, replace
+
+from omr_env.engine.match import PythonCost
+
+
+@dataclass(frozen=True)
+class Edition:
+    number: int
+    audit_methods: tuple[str, ...]
+    compare_methods: tuple[str, ...]
+    search_python_cost: int  # of a Python policy, in compiled ones, when `search` sizes its budget
+    trains_whole_game: bool  # or else only the rounds that count in the utility from round 1
+    table_reading: int  # the version of the table reader's rules
+    table_methods: tuple[str, ...] = ("plan",)
+    single_buyer_methods: tuple[str, ...] = ("plan",)  # for each of a table's repeat buyers
+    regret_methods: tuple[str, ...] = ("plan",)
+    deviation_methods: tuple[str, ...] = ("plan", "search", "learn")  # for trained learners
+    training_method: str = "ppo"
+    self_play_method: str = "learn"
+
+
+FIRST = Edition(
+    number=1,
+    audit_methods=("search", "learn"),
+    compare_methods=("search",),
+    search_python_cost=PythonCost.DEFAULT,
+    trains_whole_game=False,
+    table_reading=1,
+)
+_SECOND = replace(
+    FIRST,
+    number=2,
+    audit_methods=("plan", "search", "learn"),
+    compare_methods=("plan", "search"),
+    search_python_cost=PythonCost.SEARCH,
+    trains_whole_game=True,
+    table_reading=2,
+)
+
+EDITIONS = {each.number: each for each in (FIRST, _SECOND)}
+LATEST = EDITIONS[max(EDITIONS)]
