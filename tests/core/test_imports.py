@@ -3,11 +3,14 @@
 import ast
 import graphlib
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from support.manual import DOCS, text
 
 LAYERS = ["omr_env", "omr_agents", "omr_scenarios"]
 EXTRAS = {"torch", "stable_baselines3", "ray", "openpyxl", "pyarrow", "matplotlib", "pandas"}
@@ -100,3 +103,11 @@ def test_help_loads_nothing_heavy():
 def test_every_public_name_exists(package):
     module = importlib.import_module(package)
     assert all(hasattr(module, name) for name in module.__all__)
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_the_manuals_map_has_this_order(package):
+    page = text(DOCS / "contributing.md")
+    lines = re.search(rf"^- `[\w/]*{package}/`.*\n((?:    - .*\n)+)", page, re.MULTILINE)[1]
+    mapped = [name for name in re.findall(r"`(\w+)/`", lines) if name != "shipped"]  # has no code
+    assert mapped == [name for name in ORDER[package].split() if (root(package) / name).is_dir()]

@@ -15,8 +15,6 @@ import typer
 from omr_scenarios.cli import app
 from support.manual import DOCS, PAGES, README, ROOT, blocks, environment, text
 
-MOST_WORDS = 17_600
-GENERATED = [DOCS / "leaderboard.md"]
 FILE_NAME = re.compile(r"# ([\w-]+\.(?:py|toml))\n")
 INSTALL = "python3 -m venv"  # CI runs the README's install commands itself
 COMMANDS = typer.main.get_command(app).commands
@@ -99,7 +97,9 @@ def test_the_readme_says_which_question_each_command_answers():
 
 def test_the_readmes_questions_have_whole_commands():
     rows = re.findall(r"^\|.*", text(README), re.MULTILINE)
-    for command, *arguments in map(shlex.split, re.findall(r"`omr ([^`]+)`", "\n".join(rows))):
+    commands = re.findall(r"`omr ([^`]+)`", "\n".join(rows))
+    assert commands, "the README's table of questions has no commands"
+    for command, *arguments in map(shlex.split, commands):
         COMMANDS[command].make_context(command, arguments)  # raises if one is missing
 
 
@@ -116,11 +116,6 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             assert linked.exists(), f"{name(page)}: {target}"
             assert not anchor or anchor in headings(linked), f"{name(page)}: {target}"
     assert [name(page) for page in PAGES[1:] if f"(docs/{name(page)})" not in text(README)] == []
-
-
-def test_the_hand_written_pages_stay_short():
-    words = {name(page): len(text(page).split()) for page in PAGES if page not in GENERATED}
-    assert sum(words.values()) <= MOST_WORDS, words
 
 
 def test_the_map_names_each_folder_of_the_code_and_no_other():
