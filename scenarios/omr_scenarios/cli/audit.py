@@ -1,13 +1,12 @@
 """`omr audit` and `omr compare`, which take the same flags."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from omr_scenarios.cli import shared, tables
+from omr_scenarios.cli.flags import CommonFlags, command
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -49,9 +48,8 @@ Library = Annotated[bool, typer.Option("--library", help="Add every built-in sel
 
 
 @dataclass
-class _Flags:
+class AuditFlags:
     scenario: Source
-    sellers: shared.Sellers = None
     buyer: BuyerOrColumn = None
     buyer_id: BuyerId = None
     cartel: shared.Cartel = None
@@ -59,27 +57,9 @@ class _Flags:
     harden: Harden = False
     half_life: HalfLife = None
     value: tables.Value = None
-    features: tables.Features = None
-    scale: tables.Scale = None
-    experts: tables.Experts = None
-    categorical: tables.Categorical = None
-    encoding: tables.Encoding = None
-    delimiter: tables.Delimiter = None
-    decimal: tables.Decimal = None
-    sheet: tables.Sheet = None
-    no_header: tables.NoHeader = False
-    header: tables.Header = False
-    missing: tables.Missing = None
-    day_first: tables.DayFirst = None
-    seeds: shared.Seeds = None
-    seed: shared.Seed = None
-    assignments: shared.Assignments = None
     workers: shared.Workers = None
-    out: shared.Out = None
-    overwrite: shared.Overwrite = False
-    as_json: shared.AsJson = False
 
-    def request(self) -> dict[str, Any]:
+    def request(self, table: tables.TableFlags, common: CommonFlags) -> dict[str, Any]:
         """As the keywords of `requested`."""
         from omr_env.errors import InputError
         from omr_scenarios.running.replay import is_table
@@ -93,60 +73,35 @@ class _Flags:
                     f"in a scenario --buyer takes a number, not {self.buyer!r}: for an id in its "
                     "table, use --buyer-id"
                 ) from None
-        reading = {name: getattr(self, name) for name in _TABLE_FLAGS}
         return {
             "buyer": buyer,
             "buyer_id": self.buyer_id,
             "cartel": self.cartel,
             "half_life": self.half_life,
-            "overrides": shared.overrides(
-                self.assignments, {"seeds": self.seeds, "seed": self.seed}
-            ),
-            "table_options": tables.table_options(**reading),
+            "overrides": shared.overrides(common.assignments, common.episodes),
+            "table_options": table.options(value=self.value),
         }
 
     def audit_keys(self) -> dict[str, Any]:
         return {"methods": self.methods, "harden": self.harden or None}
 
 
-@dataclass
-class _CompareFlags(_Flags):
-    library: Library = False
-
-
-_TABLE_FLAGS = inspect.signature(tables.table_options).parameters.keys() - {"buyer"}
-
-
-def _command(flags: type[_Flags]) -> Callable[[Callable[[Any], "Result"]], Callable[..., None]]:
-    """typer reads a command's flags from its signature, which here is that of `flags`."""
-
-    def make(work: Callable[[Any], "Result"]) -> Callable[..., None]:
-        def command(**given: Any) -> None:
-            read = flags(**given)
-            shared.deliver(lambda: work(read), read.out, read.overwrite, read.as_json)
-
-        command.__signature__ = inspect.signature(flags)  # type: ignore[attr-defined]
-        command.__annotations__ = flags.__init__.__annotations__
-        command.__doc__ = work.__doc__
-        return command
-
-    return make
-
-
-@_command(_Flags)
-def audit(flags: _Flags) -> "Result":
+@command
+def audit(flags: AuditFlags, table: tables.TableFlags, common: CommonFlags) -> "Result":
     """Find what a buyer gains by lying, and what the seller then earns."""
     from omr_scenarios.auditing.audit import run_audit
     from omr_scenarios.auditing.request import requested, with_options
 
-    scenario = requested(flags.scenario, **flags.request())
-    if flags.sellers:
-        scenario = scenario.with_sellers(flags.sellers)
+    scenario = requested(flags.scenario, **flags.request(table, common))
+    if common.sellers:
+        scenario = scenario.with_sellers(common.sellers)
     return run_audit(with_options(scenario, **flags.audit_keys()), flags.workers)
 
 
-@_command(_CompareFlags)
-def compare(flags: _CompareFlags) -> "Result":
+@command
+def compare(
+    flags: AuditFlags, table: tables.TableFlags, common: CommonFlags, library: Library = False
+) -> "Result":
     """Rank sellers against a strategic buyer. For a table of bids: what to deploy.
 
     A --seller that is your own module:Class joins the others.
@@ -154,9 +109,9 @@ def compare(flags: _CompareFlags) -> "Result":
     from omr_scenarios.comparing.compare import run_comparison, to_compare
     from omr_scenarios.spec.scenario import load_with
 
-    scenario = to_compare(flags.scenario, **flags.request())
-    if names := flags.sellers:
+    scenario = to_compare(flags.scenario, **flags.request(table, common))
+    if names := common.sellers:
         only_adds = not scenario.sellers.keys() & set(names)
         scenario = scenario.with_sellers([*scenario.sellers] * only_adds + names)
-    scenario = load_with(scenario, "compare", library=flags.library or None)
+    scenario = load_with(scenario, "compare", library=library or None)
     return run_comparison(scenario, flags.workers, **flags.audit_keys())

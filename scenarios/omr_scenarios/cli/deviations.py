@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from omr_scenarios.cli import shared
+from omr_scenarios.cli.flags import CommonFlags, command
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
 
 
+@command
 def deviations(
+    *,
     scenario: shared.ScenarioArgument,
     buyer: Annotated[int | None, typer.Option(metavar="I", help="Who lies (default 0).")] = None,
     round: Annotated[
@@ -20,27 +23,15 @@ def deviations(
         list[str] | None,
         typer.Option(metavar="A,B", help="Added to a value in [0, 1], such as -0.3,0.1."),
     ] = None,
-    sellers: shared.Sellers = None,
-    seeds: shared.Seeds = None,
-    seed: shared.Seed = None,
-    assignments: shared.Assignments = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    as_json: shared.AsJson = False,
-) -> None:
+    common: CommonFlags,
+) -> "Result":
     """Measure what one false bid gains, beside the paper's bound."""
     from omr_env.errors import InputError
     from omr_scenarios.auditing import deviations as deviating
 
-    def work() -> "Result":
-        parts = shared.split_commas(lies)
-        try:
-            amounts = None if parts is None else [float(part) for part in parts]
-        except ValueError:
-            raise InputError(f"--lies takes numbers, such as -0.3,-0.1, not {parts!r}") from None
-        loaded = shared.load_scenario(
-            scenario, sellers, assignments, {"seeds": seeds, "seed": seed}
-        )
-        return deviating.deviations(loaded, buyer=buyer, round=round, lies=amounts)
-
-    shared.deliver(work, out, overwrite, as_json)
+    parts = shared.split_commas(lies)
+    try:
+        amounts = None if parts is None else [float(part) for part in parts]
+    except ValueError:
+        raise InputError(f"--lies takes numbers, such as -0.3,-0.1, not {parts!r}") from None
+    return deviating.deviations(common.load(scenario), buyer=buyer, round=round, lies=amounts)

@@ -6,12 +6,15 @@ import typer
 
 from omr_scenarios.cli import shared
 from omr_scenarios.cli.audit import AuditedBuyer, Methods
+from omr_scenarios.cli.flags import CommonFlags, command
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
 
 
+@command
 def frontier(
+    *,
     scenario: shared.ScenarioArgument,
     rhos: Annotated[
         list[float] | None,
@@ -29,26 +32,16 @@ def frontier(
             help="A delay to try. Repeatable (default: 0 to twice the proven).",
         ),
     ] = None,
-    sellers: shared.Sellers = None,
     buyer: AuditedBuyer = None,
     cartel: shared.Cartel = None,
     methods: Methods = None,
-    seeds: shared.Seeds = None,
-    seed: shared.Seed = None,
-    assignments: shared.Assignments = None,
+    common: CommonFlags,
     workers: shared.Workers = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    as_json: shared.AsJson = False,
-) -> None:
+) -> "Result":
     """Robustness against revenue: audit SUM at each rho, or a delayed seller at each delay."""
     from omr_scenarios.auditing import frontier as tracing
 
-    def work() -> "Result":
-        flags = {"seeds": seeds, "seed": seed}
-        return tracing.frontier(
-            shared.load_scenario(scenario, sellers, assignments, flags),
-            rhos=rhos, delays=delays, methods=methods, buyer=buyer, cartel=cartel, workers=workers,
-        )  # fmt: skip
-
-    shared.deliver(work, out, overwrite, as_json)
+    return tracing.frontier(
+        common.load(scenario),
+        rhos=rhos, delays=delays, methods=methods, buyer=buyer, cartel=cartel, workers=workers,
+    )  # fmt: skip

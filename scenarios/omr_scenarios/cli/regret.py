@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from omr_scenarios.cli import shared
+from omr_scenarios.cli.flags import CommonFlags, command
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
 
 
+@command
 def regret(
+    *,
     scenario: shared.ScenarioArgument = "experts",
     rounds: Annotated[
         list[int] | None,
@@ -21,24 +24,12 @@ def regret(
     strategic: Annotated[
         bool, typer.Option("--strategic", help="Also against a buyer who plans at each horizon.")
     ] = False,
-    sellers: shared.Sellers = None,
-    seeds: shared.Seeds = None,
-    seed: shared.Seed = None,
-    assignments: shared.Assignments = None,
+    common: CommonFlags,
     workers: shared.Workers = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
-    as_json: shared.AsJson = False,
-) -> None:
+) -> "Result":
     """Regret against the horizon T, with its fitted exponent."""
     from omr_scenarios.comparing import regret as regret_curves
 
-    def work() -> "Result":
-        loaded = shared.load_scenario(
-            scenario, sellers, assignments, {"seeds": seeds, "seed": seed}
-        )
-        return regret_curves.regret(
-            loaded, rounds=rounds or None, strategic=strategic or None, workers=workers
-        )
-
-    shared.deliver(work, out, overwrite, as_json)
+    return regret_curves.regret(
+        common.load(scenario), rounds=rounds or None, strategic=strategic or None, workers=workers
+    )
