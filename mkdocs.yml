@@ -63,6 +63,7 @@ nav:
       - rl-libraries.md
       - agents.md
       - delay.md
+      - floors.md
       - rivals.md
       - paper.md
       - optimum.md

@@ -32,7 +32,7 @@ from omr_agents.rivals.private import PrivateLeader
 from omr_agents.rivals.prrfes import PRRFES
 from omr_agents.rivals.ucb import UCB
 from omr_agents.sellers import OMR, SUM, FixedPrice
-from omr_agents.sellers.delayed import Delayed
+from omr_agents.sellers.delayed import Certified, Delayed
 from omr_agents.sellers.function import FunctionSeller
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "UCB",
     "AdaHedge",
     "Bandit",
+    "Certified",
     "Delayed",
     "Ellipsoid",
     "ExpertAlgorithm",

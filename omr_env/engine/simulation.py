@@ -109,7 +109,7 @@ def play(
     seed = check_seed(seed)
     check_count("discount_from", discount_from, 1, game.rounds)
     last = game.rounds if until is None else check_count("until", until, 1, game.rounds)
-    size = _batch_size(lineup, last, batch_size)
+    size = games_at_once(lineup, last, batch_size)
     ledger = Ledger.empty(len(numbers), game.buyers)
     updates = []
     for start in range(0, len(numbers), size):
@@ -150,7 +150,8 @@ def check_episodes(episodes: int | Sequence[int] | Ints, game: Game) -> Ints:
     return numbers.astype(np.int64)
 
 
-def _batch_size(lineup: Lineup, rounds: int, asked: int | None) -> int:
+def games_at_once(lineup: Lineup, rounds: int, asked: int | None = None) -> int:
+    """The size of the batches that `play` uses."""
     size = min(_BATCH_GAMES, _BATCH_BYTES // lineup.bytes_per_game())
     if lineup.plays_ahead:
         # Whole games, one after another, keep each seller's state in the cache.

@@ -19,7 +19,7 @@ ORDER = {
     "omr_env": """arrays errors limits storage kernels observations protocol policies schedules
         markets game optimum tables engine envs sb3 torchrl moved __init__""",
     "omr_agents": "algorithms experts paper sellers rivals guarantee buyers __init__",
-    "omr_scenarios": """moved editions progress workers measures phrases ppo attacks spec
+    "omr_scenarios": """moved editions progress workers measures phrases ppo attacks floors spec
         environments summaries reports results running auditing menus training sweeping
         comparing cli __init__ __main__""",
 }

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from omr_agents.sellers.floors import Floor
 from omr_agents.sellers.models import Model
-from omr_env.arrays import Floats
+from omr_agents.sellers.pricing_loop import PRICE_COIN, seller_streams
+from omr_env.arrays import Bools, Floats, Ints, Keys
 from omr_env.engine.players import AnySeller
 from omr_env.game import Game
+from omr_env.kernels.streams import uniforms
 from omr_env.observations import Setting
 
 Analysed = TypeVar("Analysed", bound=AnySeller)
@@ -47,8 +50,9 @@ class Analysis(Generic[Analysed]):
     bound_name = "the seller's"  # whose bound `gain_bound` is, in a sentence
     is_control = False  # True if it can stand as the control of an audit's other sellers
 
-    def __init__(self, seller: Analysed) -> None:
+    def __init__(self, seller: Analysed, setting: Setting | None = None) -> None:
         self.seller = seller
+        self.setting = setting  # without one, bounds on gains must hold in every setting
 
     def facts(self, setting: Setting) -> dict[str, Any]:
         """A `description`, and any figures that a summary should keep. Subclasses inherit it."""
@@ -73,15 +77,28 @@ class Analysis(Generic[Analysed]):
         """The most that one bid `lie` from the value gains, discounted from its round."""
         return None
 
+    def floor(self, game: Game) -> Floor | str:
+        """Its proven floor on revenue, or a clause that says why it has none in this game."""
+        return "nothing is proven about how buyers bid against it"
+
     @property
     def feedback_rate(self) -> float:
         """The chance that a bid reaches the learner, by a coin independent of all else."""
         return 1.0
 
     @property
+    def random_price_rate(self) -> float:
+        """The chance of a uniform price, by a coin independent of all else."""
+        return 0.0
+
+    def posts_random_price(self, keys: Keys, rounds: Ints) -> Bools:
+        """Whether that coin comes up, for each pair of a seller's key and a round."""
+        return uniforms(seller_streams(keys)[:, PRICE_COIN].copy(), rounds) < self.random_price_rate
+
+    @property
     def charges_for_lies(self) -> bool:
         """Whether random prices give every lie a cost, however seldom a sample shows it."""
-        return False
+        return self.random_price_rate > 0
 
     def forcing_update(self, round: int) -> AnySeller | None:
         """A copy whose coin comes up in `round`, to measure rare effects."""
@@ -107,8 +124,8 @@ def analyses(seller: type) -> Callable[[Stated], Stated]:
     return register
 
 
-def analysis_of(seller: AnySeller) -> Analysis[Any]:
-    return _ANALYSES.get(type(seller), Analysis)(seller)
+def analysis_of(seller: AnySeller, setting: Setting | None = None) -> Analysis[Any]:
+    return _ANALYSES.get(type(seller), Analysis)(seller, setting)
 
 
 def facts_of(seller: AnySeller, setting: Setting) -> dict[str, Any]:

@@ -63,13 +63,17 @@ def incentive_guarantee(delta: float, game: Game, dial: str) -> tuple[float | No
         return None, "none, as it posts no random prices"
     if game.market.reacts:
         delta *= _REACTIVE_STRETCH
+    return delta, incentive_sentence(delta, game, dial)
+
+
+def incentive_sentence(delta: float, game: Game, dial: str) -> str:
     if delta >= 1:
-        return delta, f"vacuous at this {dial} and discount"
+        return f"vacuous at this {dial} and discount"
     sentence = f"in any equilibrium, bids are within {rounded_up(delta)} of values"
     if game.discounts.min() == 0:
         # Such a buyer's utility gives later rounds no weight, so any bid there is a best reply.
         sentence += ", if a buyer with discount 0 does its best in each round"
-    return delta, sentence
+    return sentence
 
 
 def covering_slack(seller: ExpertSeller, game: Game) -> float | str:

@@ -42,6 +42,9 @@ class FixedPriceAnalysis(Analysis[FixedPrice]):
             "bids never move the price, so a lie cannot pay", "none, as it never learns"
         )
 
+    def floor(self, game: Game) -> str:
+        return "none is computed for a price that bids never move"
+
     def model(self, game: Game, contexts: Floats) -> HedgeModel:
         prices = np.full((game.rounds, 1), float(np.float32(self.seller.price)))
         return HedgeModel(prices, 0.0, 0.0, [0.0] * game.rounds)

@@ -10,6 +10,8 @@ from omr_agents.experts.sketch import Sketch
 from omr_agents.paper import one_round_gain_bound, paper_rho, total_gain_bound
 from omr_agents.sellers.analysis import Dial, analyses
 from omr_agents.sellers.expert import ExpertSeller
+from omr_agents.sellers.floors import Floor
+from omr_agents.sellers.hedge_floor import hedge_floor
 from omr_agents.sellers.omr import OMRAnalysis
 from omr_env.errors import InputError, check_number
 from omr_env.game import Game
@@ -77,8 +79,11 @@ class SUMAnalysis(OMRAnalysis):
         return self.seller.rho
 
     @property
-    def charges_for_lies(self) -> bool:
-        return self.seller.epsilon > 0
+    def random_price_rate(self) -> float:
+        return self.seller.epsilon
+
+    def floor(self, game: Game) -> Floor | str:
+        return hedge_floor(self.seller, game, self.guarantees(game).delta)
 
     def forcing_update(self, round: int) -> SUM:
         return self.seller.forcing_update(round)

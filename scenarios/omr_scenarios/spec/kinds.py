@@ -76,6 +76,7 @@ ROLES = {
             "sum": agents.SUM,
             "fixed": agents.FixedPrice,
             "delayed": agents.Delayed,
+            "certified": agents.Certified,
             **RIVALS,
         },
     ),
@@ -106,8 +107,9 @@ ROLES = {
 }
 _ANY_BASE = tuple(base for role in ROLES.values() for base in role.bases)
 _NESTED = {"experts": "experts", "algorithm": "algorithm", "base": "market", "seller": "seller"}
+_WRAPPERS = ("delayed", "certified")
 # Sellers whose `max_discount` is by default the most patient buyer's.
-_TOLD_THE_DISCOUNT = ("sum", "delayed", *(k for k in RIVALS if RIVALS[k].needs_patience))
+_TOLD_THE_DISCOUNT = ("sum", *_WRAPPERS, *(k for k in RIVALS if RIVALS[k].needs_patience))
 
 
 def kind_names(role: str) -> list[str]:
@@ -191,7 +193,7 @@ def _with_games_defaults(seller: Any, game: Game) -> dict[str, Any]:
     table = as_table(seller)
     if table.get("kind") in _TOLD_THE_DISCOUNT:
         table.setdefault("max_discount", float(game.discounts.max()))
-    if table.get("kind") == "delayed" and "seller" in table:
+    if table.get("kind") in _WRAPPERS and "seller" in table:
         table["seller"] = _with_games_defaults(table["seller"], game)
     return table
 

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from omr_agents.sellers.delayed.held import Held, exchange
+from omr_agents.sellers.delay_buffer import DelayBuffer, exchange
 from omr_agents.sellers.delayed.quoting import can_quote, quote_and_play
 from omr_agents.sellers.expert import blank_offer
 from omr_env.arrays import Floats, Ints, Keys
@@ -35,7 +35,9 @@ _OPENING_BYTES = 2**26  # of the new sellers that exist at once
 
 
 class LateGame:
-    def __init__(self, template: BatchSeller, setting: Setting, slots: int, held: Held) -> None:
+    def __init__(
+        self, template: BatchSeller, setting: Setting, slots: int, held: DelayBuffer
+    ) -> None:
         self._template, self._held = template, held
         self._game = Game(**dataclasses.asdict(setting))
         self._learner = ScriptedSeller(self._game, slots, template)

@@ -17,7 +17,7 @@ import numpy as np
 
 from omr_agents.experts.sketch import Sketch
 from omr_agents.sellers.analysis import analysis_of
-from omr_agents.sellers.delayed.seller import Delayed
+from omr_agents.sellers.delayed.wrapper import DelayWrapper
 from omr_agents.sellers.expert import ExpertSeller
 from omr_agents.sellers.hedge_model import HedgeModel, cell_bids, chances_of, rewards_of, successors
 from omr_agents.sellers.models import Layer, Model, Round, StateModel, earnings, unsolvable
@@ -171,7 +171,7 @@ def _extended(paths: Ints, latest: Ints) -> tuple[Ints, Ints]:
     return np.column_stack([stems[codes // ends], codes % ends]), places.reshape(latest.shape)
 
 
-def delayed_model(seller: Delayed, game: Game, contexts: Floats) -> DelayedModel:
+def delayed_model(seller: DelayWrapper, game: Game, contexts: Floats) -> DelayedModel:
     inner = seller.inner(game.setting)
     if isinstance(inner, ExpertSeller) and isinstance(inner.experts, Sketch):
         raise unsolvable("under a delay it needs a grid or given experts, and not sketches")
@@ -183,4 +183,4 @@ def delayed_model(seller: Delayed, game: Game, contexts: Floats) -> DelayedModel
         )
     if isinstance(model, StateModel) and (contexts != contexts[0]).any():
         raise unsolvable(f"under a delay it needs the same context in every round for {name}")
-    return DelayedModel(model, seller.delay, seller.epsilon)
+    return DelayedModel(model, seller.delay_in(game.setting), seller.epsilon)

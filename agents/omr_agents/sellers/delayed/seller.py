@@ -2,42 +2,17 @@
 
 import copy
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Self, TypeGuard, cast
-
-import numpy as np
 
 from omr_agents.algorithms.hedge import Hedge
-from omr_agents.experts.sketch import Sketch
 from omr_agents.sellers.delayed.bounds import least_delay
-from omr_agents.sellers.delayed.held import DelayedUpdate, Held, overlay_random_prices
-from omr_agents.sellers.delayed.late_game import LateGame
-from omr_agents.sellers.expert import ExpertSeller, blank_offer
-from omr_agents.sellers.omr import OMR
-from omr_agents.sellers.pricing_loop import (
-    EXPERT_DRAW,
-    EXPERT_SET,
-    STREAMS,
-    commit_each,
-    learn_each,
-    play_each,
-    seller_streams,
-)
-from omr_agents.sellers.sum import SUM
-from omr_env.arrays import Floats, Ints
+from omr_agents.sellers.delayed.wrapper import DelayWrapper, hedge_of, uses_hedge
 from omr_env.engine.players import AnySeller
 from omr_env.errors import InputError, check_count, check_flag, check_number
-from omr_env.kernels.compiled import Call, specialised
 from omr_env.limits import MAX_ROUNDS
 from omr_env.observations import Setting
-from omr_env.policies.adapters import batch_seller
-from omr_env.policies.batch import BatchOutcome, BatchSeller, BatchView
-from omr_env.protocol.history import History
-from omr_env.protocol.records import Offer
 
 
-class Delayed(BatchSeller):
+class Delayed(DelayWrapper):
     """Any seller, made robust: the bid of round t can move no price before round t + D + 1.
 
     With probability `epsilon` the price is uniform on [0, 1], which makes a lie cost something
@@ -51,8 +26,8 @@ class Delayed(BatchSeller):
         tune_rate: Slow the Hedge of OMR or SUM to the rate that minimises the regret bound.
     """
 
-    observes = False
     _is_kernel = True
+    delay: int
 
     def __init__(
         self,
@@ -64,7 +39,7 @@ class Delayed(BatchSeller):
         delay: int | None = None,
         tune_rate: bool = False,
     ) -> None:
-        self.seller, self._template = seller, batch_seller(seller)
+        super().__init__(seller)
         self.epsilon = check_number("epsilon", epsilon, 0, 1)
         self.delta = check_number("delta", delta, 0, 1, open_low=True)
         if max_discount is not None:
@@ -85,18 +60,8 @@ class Delayed(BatchSeller):
         if self.tune_rate and not (uses_hedge(seller) and hedge_of(seller).eta is None):
             raise InputError("tune_rate needs OMR or SUM inside, with Hedge and no eta of its own")
 
-    @property
-    def runs_in_python(self) -> bool:
-        return self._template.runs_in_python
-
-    @property
-    def plays_ahead(self) -> bool:  # type: ignore[override]
-        return self._template.plays_ahead and not self._template.observes
-
-    def with_delay(self, delay: float) -> Self:
-        varied, is_whole = copy.copy(self), isinstance(delay, float) and delay.is_integer()
-        varied.delay = check_count("delay", int(delay) if is_whole else delay, 0, MAX_ROUNDS)
-        return varied
+    def delay_in(self, setting: Setting) -> int:
+        return self.delay
 
     def inner(self, setting: Setting) -> AnySeller:
         """The seller inside, at the rate that it learns with in this setting."""
@@ -107,83 +72,3 @@ class Delayed(BatchSeller):
         slowed = usual / math.sqrt(1 + 2 * min(self.delay, setting.rounds))
         tuned.algorithm = Hedge(eta=slowed or None)  # a lone expert has no rate
         return tuned
-
-    def bytes_per_slot(self, setting: Setting) -> int:
-        inner = self._template.bytes_per_slot(setting)
-        if self._template.observes:
-            inner += History.bytes_per_game(setting, 1)
-        return inner + 4 * (setting.dim + 1) * Held.length(self.delay, setting) + 64
-
-    def allocate(self, slots: int) -> None:
-        setting = self.setting
-        inner = batch_seller(self.inner(setting)) if self.tune_rate else self._template
-        self._held = Held.empty(self.delay, setting, slots)
-        self._streams = np.zeros((slots, STREAMS), np.uint64)
-        self._player: ExpertSeller | LateGame
-        if is_compiled(inner):
-            self._player = inner.spawn(setting, slots)
-        else:
-            self._player = LateGame(inner, setting, slots, self._held)
-            self._is_kernel = False
-
-    def reset(self, slots: Ints) -> None:
-        keys = self.keys[slots]
-        streams = self._streams[slots] = seller_streams(keys)
-        if self.epsilon > 0:  # the coins must not follow from the key that the inner seller gets
-            keys = streams[:, EXPERT_DRAW] ^ streams[:, EXPERT_SET]
-        self._player.begin(slots, keys)
-
-    def commit(self, view: BatchView) -> Offer:
-        if isinstance(self._player, LateGame):
-            return self._with_random_prices(view, self._player.commit(view))
-        offer = blank_offer(view)
-        self._bound(commit_each, view)(*offer)
-        return offer
-
-    def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        if isinstance(self._player, LateGame):
-            self._player.learn(view, outcome.bid)
-        else:
-            self._bound(learn_each, view)(outcome.bid)
-
-    def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
-        if isinstance(self._player, LateGame):
-            return self._with_random_prices(view, self._player.play_ahead(view, bids))
-        offer = blank_offer(view)
-        self._kernel_call(view, bids, offer)()
-        return offer
-
-    def updates(self) -> Ints | None:
-        player = self._player
-        return (player.learner if isinstance(player, LateGame) else player).updates()
-
-    def _with_random_prices(self, view: BatchView, offer: Offer) -> Offer:
-        rows = view.slots, view.round, view.context
-        overlay_random_prices(self.epsilon, self._streams, *rows, *offer)
-        return offer
-
-    def _kernel_call(self, view: BatchView, bids: Floats, offer: Offer) -> Call:
-        return partial(self._bound(play_each, view), bids, *offer)
-
-    def _bound(self, each: Callable[..., None], view: BatchView) -> Call:
-        assert isinstance(self._player, ExpertSeller)
-        inner = self._player.mechanism()
-        sees_late = isinstance(self._player.experts, Sketch)
-        mechanism = DelayedUpdate(
-            inner, self._held, self.epsilon, self._streams, sees_late, inner.rewards
-        )
-        run = specialised(each, DelayedUpdate, type(inner.experts), type(inner.algorithm))
-        return partial(run, mechanism, view.slots, view.round, view.context)
-
-
-def is_compiled(seller: AnySeller) -> TypeGuard[ExpertSeller]:
-    """Whether it is the paper's own loop. A subclass may do more in `commit` or `learn`."""
-    return (type(seller) is OMR or type(seller) is SUM) and not seller.runs_in_python
-
-
-def uses_hedge(seller: AnySeller) -> TypeGuard[ExpertSeller]:
-    return is_compiled(seller) and type(seller.algorithm) is Hedge
-
-
-def hedge_of(seller: ExpertSeller) -> Hedge:
-    return cast(Hedge, seller.algorithm)
