@@ -53,12 +53,15 @@ def regret_bounds(truthful: float, strategic: float, game: Game) -> Guarantees:
 
 
 def fixed_value(game: Game) -> float | None:
-    """The value of every round, if it is known never to change."""
+    """The value of every round, if it is known never to change within an episode.
+
+    If each episode draws its own, this is the largest, at which the rivals' bounds are largest.
+    """
     market = game.market
     if type(market) is markets.Uniform and market.low == market.high:
         return float(np.float32(market.low))
-    if type(market) is markets.Linear and market.dim == 1 and market.noise == 0:
-        return float(np.float32(market._norms[0]))
+    if (linear := _steady_linear(game)) and linear.dim == 1 and linear.noise == 0:
+        return float(np.float32(linear._norms[1]))
     if (rows := _listed(game)) is not None and np.ptp(rows[1]) == 0:
         return float(rows[1][0])
     return None
@@ -81,7 +84,7 @@ def patience_within(max_discount: float | None, game: Game) -> str | None:
 
 
 def independent_rounds(game: Game) -> str | None:
-    if type(game.market) in (markets.Uniform, markets.Linear):
+    if type(game.market) is markets.Uniform or _steady_linear(game):
         return None
     if (rows := _listed(game)) is not None and not any(np.ptp(each, 0).any() for each in rows):
         return None
@@ -99,9 +102,9 @@ def smooth_demand(game: Game) -> str | None:
 
 
 def exactly_linear(game: Game, radius: float = 1.0) -> str | None:
-    market, norm = game.market, np.inf
-    if type(market) is markets.Linear and market.noise == 0:
-        norm = market._norms[0]
+    norm = np.inf
+    if (linear := _steady_linear(game)) and linear.noise == 0:
+        norm = linear._norms[1]
     elif (rows := _listed(game)) is not None:
         contexts, values = (each.astype(np.float64) for each in rows)
         fit = np.linalg.lstsq(contexts, values, rcond=_ROUNDING)[0]
@@ -113,6 +116,14 @@ def exactly_linear(game: Game, radius: float = 1.0) -> str | None:
         return "it assumes that the value is one linear function of the context, with no noise"
     if norm > radius + _ROUNDING:
         return f"it assumes hidden weights of norm at most {radius:g}, not {norm:.3g}"
+    return None
+
+
+def _steady_linear(game: Game) -> markets.Linear | None:
+    """The market, if it is linear with hidden weights that stay the same through an episode."""
+    market = game.market
+    if type(market) is markets.Linear or type(market) is markets.Switching:
+        return market if market._period >= game.rounds else None
     return None
 
 

@@ -65,6 +65,12 @@ SEARCHES = {"monotone", "fast-search", "prrfes"}
         ({"kind": "linear", "dim": 3, "noise": 0}, 1, {"leap", "ellipsoid"}),
         ({"kind": "linear", "dim": 3}, 1, set()),
         ({"kind": "drifting", "dim": 1, "period": 9, "noise": 0}, 1, {"private"}),
+        ({"kind": "switching", "dim": 1, "period": 9, "noise": 0}, 1, {"private"}),
+        (
+            {"kind": "switching", "dim": 1, "period": 10**6, "noise": 0},
+            1,
+            SEARCHES | {"leap", "ellipsoid", "private"},
+        ),
         ({"kind": "reactive", "base": "uniform"}, 1, {"private"}),
         (
             {
