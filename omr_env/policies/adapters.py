@@ -23,7 +23,7 @@ from omr_env.policies.batch import (
     BatchSeller,
     BatchView,
 )
-from omr_env.policies.checks import check_methods, copy_for_a_game
+from omr_env.policies.checks import check_methods, copy_for_a_game, warn_of_repeated_draws
 from omr_env.policies.copying import deep_copies
 from omr_env.policies.single import (
     Buyer,
@@ -83,11 +83,15 @@ class _Copies(BatchPolicy, Generic[Template]):
         return [copies[slot] if slot in copies else self._start(slot) for slot in slots.tolist()]
 
     def _start(self, slot: int) -> Template:
-        policy = copy_for_a_game(self.template)
+        policy = copy_for_a_game(self.template, int(self.keys[slot]))
         policy.setting = self.setting
         seed_policy(policy, int(self.keys[slot]))
         self._introduce(policy, slot)
         policy.reset()
+        if len(self._copies) == 1:
+            ((other_slot, other),) = self._copies.items()
+            if self.keys[other_slot] != self.keys[slot]:
+                warn_of_repeated_draws(policy, other)
         self._copies[slot] = policy
         return policy
 

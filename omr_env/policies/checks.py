@@ -12,6 +12,7 @@ import numpy as np
 
 from omr_env.errors import InputError
 from omr_env.policies.copying import deep_copy
+from omr_env.policies.generators import generators_among, next_draw, reseed
 
 Template = TypeVar("Template")
 
@@ -40,14 +41,32 @@ def check_methods(policy: object, base: type) -> None:
                 )
 
 
-def copy_for_a_game(template: Template) -> Template:
+def copy_for_a_game(template: Template, key: int) -> Template:
+    """The copy's generators are seeded from `key`, or every game would make the same draws."""
+    copied: dict[int, Any] = {}
     try:
-        return deep_copy(template, {})
+        policy = deep_copy(template, copied)
     except TypeError as error:
         raise InputError(
             f"each game gets a deep copy of {type(template).__name__}, which failed ({error}): "
             "create files, locks and the like in reset(), not in __init__()"
         ) from None
+    for number, generator in enumerate(generators_among(copied.values())):
+        reseed(generator, key, str(number))
+    return policy
+
+
+def warn_of_repeated_draws(policy: object, in_another_game: object) -> None:
+    """For two copies that have just been reset, which may have seeded a generator by hand."""
+    for name, value in vars(policy).items():
+        pair = generators_among([value, vars(in_another_game).get(name)])
+        if len(pair) == 2 and pair[0] is not pair[1] and next_draw(pair[0]) == next_draw(pair[1]):
+            warnings.warn(
+                f"{type(policy).__name__}.{name} makes the same draws in every game, so episodes "
+                "are not independent and intervals are too narrow: draw from self.rng, and do "
+                "not seed it",
+                stacklevel=1,
+            )
 
 
 @contextmanager
@@ -56,7 +75,7 @@ def warning_of_global_randomness() -> Iterator[None]:
     yield
     if _global_random_state() != before:
         warnings.warn(
-            "something drew from np.random or random during play, so the seed does not fix "
+            "something drew from np.random or random during play, so the seed may not fix "
             "these results: in a policy, draw from self.rng",
             stacklevel=3,
         )

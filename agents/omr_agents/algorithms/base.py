@@ -74,7 +74,7 @@ class InterpretedState:
 
     def reset(self, slots: Ints, keys: Keys) -> None:
         for slot, key in zip(slots.tolist(), keys.tolist(), strict=True):
-            algorithm = self._copies[slot] = copy_for_a_game(self._template)
+            algorithm = self._copies[slot] = copy_for_a_game(self._template, key)
             algorithm.experts, algorithm.updates = self._task.experts, self._task.updates
             algorithm.rng = np.random.default_rng(key)
             algorithm.reset()
