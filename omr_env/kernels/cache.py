@@ -5,16 +5,13 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from importlib import import_module
 from typing import Any
 
 import numba
-from numba.core import caching, event, registry, serialize
+from numba.core import event
 
-# numba's stubs cover none of these.
-_caching: Any = caching
-_event: Any = event
-_registry: Any = registry
-_serialize: Any = serialize
+_event: Any = event  # numba's stubs do not cover it
 
 _notice: ContextVar[Callable[[], AbstractContextManager[Any]] | None] = ContextVar(
     "notice", default=None
@@ -22,13 +19,31 @@ _notice: ContextVar[Callable[[], AbstractContextManager[Any]] | None] = ContextV
 
 
 def keep_on_disk(compiled: Any) -> None:
-    with suppress(RuntimeError, OSError):  # nowhere to write a cache
-        cache = _caching.FunctionCache(compiled.py_func)
+    """Without a place to write to, or if numba's private names have changed, nothing is cached."""
+    with suppress(Exception):
+        cache = _private("caching").FunctionCache(compiled.py_func)
+        if not hasattr(cache, "_cache_file"):  # numba would use its own files, which are not safe
+            return
         stamp = cache._impl.locator.get_source_stamp()
         cache._cache_file = _Files(cache.cache_path, cache._impl.filename_base, stamp)
-        # The folder may have gone, or filled up, since it was chosen.
-        cache._guard_against_spurious_io_errors = lambda: suppress(OSError)
+        cache.load_overload = _or_none(cache.load_overload)
+        cache.save_overload = _or_none(cache.save_overload)
         compiled._cache = cache
+
+
+def _private(module: str) -> Any:
+    return import_module(f"numba.core.{module}")
+
+
+def _or_none(method: Callable[..., Any]) -> Callable[..., Any]:
+    """The folder may have gone or filled up, or numba may ask `_Files` for what it lacks."""
+
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):
+            return method(*arguments, **keywords)
+        return None
+
+    return guarded
 
 
 class _Files:
@@ -50,11 +65,10 @@ class _Files:
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        content = _serialize.dumps((self._purpose(key), code))
+        content = _private("serialize").dumps((self._purpose(key), code))
         entry = self._entry(key)
-        with suppress(Exception):
-            entry.flush()  # in case its index is damaged
-            entry.save(key, (_digest(content), content))
+        entry.flush()  # in case its index is damaged
+        entry.save(key, (_digest(content), content))
 
     def _purpose(self, key: Any) -> tuple[Any, ...]:
         return numba.__version__, self._stamp, key
@@ -62,7 +76,7 @@ class _Files:
     def _entry(self, key: Any) -> Any:
         signature, processor, *_ = key
         name = f"{self._name}.{_digest(repr((signature, processor)).encode())[:12]}"
-        return _caching.IndexDataCacheFile(self._folder, name, self._stamp)
+        return _private("caching").IndexDataCacheFile(self._folder, name, self._stamp)
 
 
 def _digest(content: bytes) -> str:
@@ -71,8 +85,10 @@ def _digest(content: bytes) -> str:
 
 def warm_up() -> None:
     """Do what numba must before its first kernel, so that forks of this process need not."""
-    _registry.cpu_target.typing_context.refresh()
-    _registry.cpu_target.target_context.refresh()
+    with suppress(Exception):  # it only saves time
+        target = _private("registry").cpu_target
+        target.typing_context.refresh()
+        target.target_context.refresh()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numba
 import pytest
+from numba.core import caching
 from numba.core.caching import IndexDataCacheFile
 
 from omr_env.kernels.cache import while_compiling
@@ -82,6 +83,26 @@ def test_a_full_disk_is_ignored(cache, monkeypatch):
         patch.setattr(IndexDataCacheFile, "_save_data", full)
         assert [is_a_hit(), is_a_hit()] == [False, False]
     assert [is_a_hit(), is_a_hit()] == [False, True]
+
+
+@pytest.mark.parametrize("name", ["_impl", "_cache_file"])
+def test_a_renamed_attribute_of_numbas_cache_only_turns_it_off(cache, name, monkeypatch):
+    class Renamed(caching.FunctionCache):
+        def __init__(self, function):
+            super().__init__(function)
+            delattr(self, name)
+
+    monkeypatch.setattr(caching, "FunctionCache", Renamed)
+    assert [is_a_hit(), is_a_hit()] == [False, False]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["FunctionCache", "IndexDataCacheFile", "Cache._load_overload", "Cache._save_overload"],
+)
+def test_a_missing_part_of_numbas_cache_only_turns_it_off(cache, name, monkeypatch):
+    monkeypatch.delattr(f"numba.core.caching.{name}")
+    assert [is_a_hit(), is_a_hit()] == [False, False]
 
 
 @pytest.mark.parametrize("other", ["processor", "signature"])
