@@ -12,6 +12,8 @@ import omr_scenarios
 from omr_scenarios.comparing.ranking import ranked
 from omr_scenarios.reports.standings import leaders, place, standings
 from omr_scenarios.spec.library import library
+from omr_scenarios.summaries.base import Interval
+from omr_scenarios.summaries.compare import CompareSummary
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
 MARKETS = {
@@ -67,25 +69,24 @@ def cells(market: str, options: argparse.Namespace) -> list[dict]:
     return result.details["cells"]
 
 
-def joined(audits: list[dict]) -> dict:
+def joined(audits: list[dict]) -> CompareSummary:
     """The summary that one comparison of all these sellers would have."""
     sellers = {name: seller for each in audits for name, seller in each["sellers"].items()}
-    return audits[0] | {"sellers": sellers} | ranked(sellers)
+    revenues = {name: Interval(**each["strategic"]["revenue"]) for name, each in sellers.items()}
+    return CompareSummary(**audits[0] | {"sellers": sellers} | ranked(revenues))
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> list[str]:
     return [*(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), ""]
 
 
-def table(summary: dict) -> list[str]:
-    sellers = summary["sellers"]
+def table(summary: CompareSummary) -> list[str]:
+    sellers = summary.sellers
     shown, rows = standings(summary), []
-    for name, (placed, label, *figures) in zip(summary["ranking"], shown.rows, strict=True):
-        ties = sellers[name]["strategic"].get("revenue_range")
-        label += " (c)" * (sellers[name]["methods"]["plan"]["stride"] > 1)
-        rows.append(
-            [placed, label, *figures, f"{ties['upper'] / summary['rounds']:.3f}" if ties else ""]
-        )
+    for name, (placed, label, *figures) in zip(summary.ranking, shown.rows, strict=True):
+        ties = sellers[name].strategic.revenue_range
+        label += " (c)" * (sellers[name].methods["plan"].facts["stride"] > 1)
+        rows.append([placed, label, *figures, f"{ties.upper / summary.rounds:.3f}" if ties else ""])
     return markdown([*shown.header, "ties"], rows)
 
 

@@ -3,6 +3,7 @@
 import math
 
 from omr_scenarios.measures.estimates import Estimate
+from omr_scenarios.summaries.base import Interval
 
 
 def amount(number: float, digits: int = 4) -> str:
@@ -28,15 +29,16 @@ def span(lower: float, upper: float, scale: float = 1.0) -> str:
     return f"{bound(lower * scale, upper=False)} to {bound(upper * scale, upper=True)}"
 
 
-def plus_minus(figure: Estimate | None, scale: float = 1.0) -> str:
+def plus_minus(figure: Estimate | Interval | None, scale: float = 1.0) -> str:
     if figure is None:
         return "not counted"
-    mean, low, high = figure["mean"] * scale, figure["low"], figure["high"]
-    if low is None or high is None or high - low <= 1e-12 * abs(figure["mean"]):
-        return amount(mean)
-    if not math.isclose(high - figure["mean"], figure["mean"] - low, rel_tol=0.01):
-        return f"{amount(mean)} ({amount(low * scale, 3)} to {amount(high * scale, 3)})"
-    return f"{amount(mean)} ± {amount((high - low) / 2 * scale, 2)}"
+    interval = Interval.model_validate(figure)
+    mean, (low, high) = interval.mean, interval.ends
+    if high - low <= 1e-12 * abs(mean):
+        return amount(mean * scale)
+    if not math.isclose(high - mean, mean - low, rel_tol=0.01):
+        return f"{amount(mean * scale)} ({amount(low * scale, 3)} to {amount(high * scale, 3)})"
+    return f"{amount(mean * scale)} ± {amount((high - low) / 2 * scale, 2)}"
 
 
 def counted(count: int, noun: str) -> str:

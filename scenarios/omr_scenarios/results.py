@@ -199,9 +199,9 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     keys = {"format", "command", "scenario", "files"}
     if not isinstance(summary, dict) or not keys <= summary.keys():
         raise InputError(f"{folder} is not a results folder: {_SUMMARY} was not written by omr")
-    if summary["format"] != RESULT_FORMAT:
+    if summary["format"] not in range(1, RESULT_FORMAT + 1):
         raise InputError(
             f"{folder} holds results in format {summary['format']!r}, and this version reads "
-            f"format {RESULT_FORMAT}: upgrade omr-env"
+            f"formats up to {RESULT_FORMAT}: upgrade omr-env"
         )
     return summary

@@ -19,8 +19,8 @@ ORDER = {
     "omr_env": """arrays errors limits storage kernels observations protocol policies schedules
         markets game optimum tables engine envs sb3 torchrl moved __init__""",
     "omr_agents": "algorithms experts paper sellers rivals guarantee buyers __init__",
-    "omr_scenarios": """moved editions progress workers measures phrases ppo attacks spec
-        environments summaries reports results running auditing menus training sweeping
+    "omr_scenarios": """moved editions progress workers measures summaries phrases ppo attacks
+        spec environments reports results running auditing menus training sweeping
         comparing cli __init__ __main__""",
 }
 

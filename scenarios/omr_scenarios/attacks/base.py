@@ -67,6 +67,8 @@ class Attack(ABC):
         duration: A rough rank of how long it takes. The longest are started first.
         is_exact: It returns expectations over all episodes, and no strategy to score.
         uses_scenario_policy: It plays the buyer as the scenario says, and optimises nothing.
+        caveat: A sentence for the limits of any audit that uses it.
+        file_warning: A sentence for whoever loads a strategy that it saved.
         notes_title: The heading of its `notes` in a report.
     """
 
@@ -77,6 +79,8 @@ class Attack(ABC):
     duration = 1
     is_exact = False
     uses_scenario_policy = False
+    caveat = ""
+    file_warning = ""
     notes_title = ""
 
     @abstractmethod
@@ -90,6 +94,10 @@ class Attack(ABC):
     def notes(self, record: Record) -> list[str]:
         """Sentences on how far the strategy may be from a best response."""
         return []
+
+    def finer_budget(self, record: Record) -> int | None:
+        """The budget to advise, if the one that it had made its strategy coarse."""
+        return None
 
     def accepts(self, rounds: int) -> bool:
         return self.max_rounds is None or rounds <= self.max_rounds

@@ -15,6 +15,7 @@ class PPOAttack(TrainableAttack):
     budget_key = BudgetKey("ppo_steps", 1, MAX_TRAINING_STEPS)
     buyer_kind, suffix = "ppo", ".zip"
     packages = "stable-baselines3", "torch"
+    file_warning = "Loading a PPO checkpoint runs code from it: open only those that you trust."
 
     def check_installed(self) -> None:
         require_ppo()

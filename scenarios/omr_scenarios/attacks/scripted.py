@@ -8,6 +8,7 @@ from omr_scenarios.attacks.problem import Problem
 class ScriptedAttack(Attack):
     name = "scripted"
     uses_scenario_policy = True
+    caveat = "The scripted policy's figures are held out only if it never met these episodes."
 
     def check(self, problem: Problem) -> None:
         if problem.bids is not None:

@@ -18,6 +18,7 @@ from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.running.replay import replay
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.summaries.audit import Audit, AuditedSeller
 
 
 def audit(
@@ -63,7 +64,7 @@ class Audited:
 
     scenario: Scenario  # with the twins, if it asks for them
     examined: dict[str, SellerAudit]
-    summary: dict[str, Any]
+    summary: Audit
 
 
 def audit_sellers(scenario: Scenario, workers: int | None) -> Audited:
@@ -72,29 +73,31 @@ def audit_sellers(scenario: Scenario, workers: int | None) -> Audited:
         scenario, twins = with_twins(scenario)
     problems = {name: problem_of(scenario, name) for name in scenario.sellers}
     examined, first = examine(scenario, problems, workers), next(iter(problems.values()))
-    summary = describe_buyer(scenario, first)
-    summary["sellers"] = {
-        name: describe_seller(each.problem.seller, scenario.game) | each.summary()
-        for name, each in examined.items()
-    }
+    sellers = {name: _audited_seller(each) for name, each in examined.items()}
+    summary = Audit(**dict(describe_buyer(scenario, first)), sellers=sellers)
     if settings.harden:
-        summary["hardening"] = hardening(examined, twins)
+        summary.hardening = hardening(examined, twins)
     if settings.repeat_buyers:
-        summary["repeat_buyers"] = each_alone(scenario, workers)
+        summary.repeat_buyers = each_alone(scenario, workers)
     return Audited(scenario, examined, summary)
+
+
+def _audited_seller(examined: SellerAudit) -> AuditedSeller:
+    description = describe_seller(examined.problem.seller, examined.problem.game)
+    return AuditedSeller(**description, **dict(examined.summary()))
 
 
 def run_audit(scenario: Scenario, workers: int | None) -> Result:
     """`scenario` has been through `with_options`."""
     audited = audit_sellers(scenario, workers)
     controls = Controls(audited.scenario, list(audited.examined.values()), workers)
-    audited.summary["controls"] = {
+    audited.summary.controls = {
         name: controls.beside(each)
         for name, each in audited.examined.items()
         if each.verdict.kind == "no gain found" and scenario.settings.audit.controls
     }
     details, files = plays_and_files(audited)
-    return make_result("audit", scenario, audited.summary, details=details, files=files)
+    return make_result("audit", scenario, audited.summary.to_dict(), details=details, files=files)
 
 
 def plays_and_files(audited: Audited) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -112,7 +115,7 @@ def plays_and_files(audited: Audited) -> tuple[dict[str, Any], dict[str, bytes]]
             # The number keeps apart names that differ only in what a file's name cannot hold.
             file = f"{method}-{index}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:40]}{suffix}"
             files[file] = contents
-            audited.summary["sellers"][name]["methods"][method]["file"] = file
+            audited.summary.sellers[name].methods[method].file = file
             if finding.strategy.curve is not None:
                 details[name][method]["learning"] = finding.strategy.curve
     files["rounds.csv"] = csv_file(("seller", "strategy", *RoundSample.COLUMNS), rows)

@@ -1,7 +1,5 @@
 """Who is audited, and what each of a table's repeat buyers could take alone."""
 
-from typing import Any
-
 import numpy as np
 
 from omr_scenarios.attacks import ATTACKS
@@ -10,32 +8,33 @@ from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
-from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.summaries.audit import AuditedBuyer, LoneAttack, RepeatBuyer
+from omr_scenarios.summaries.base import Interval
 
 _FEW_LATER_ROUNDS = 3
 _MOST_EPISODES_ALONE = 16
 _NAMED_MEMBERS = 100
 
 
-def describe_buyer(scenario: Scenario, problem: Problem) -> dict[str, Any]:
+def describe_buyer(scenario: Scenario, problem: Problem) -> AuditedBuyer:
     ids, cartel = scenario.buyer_ids(), scenario.cartel
     if cartel is not None and problem.buyer not in cartel:
         cartel = None
     rounds = float(shares(scenario.game).rounds[problem.buyer])
-    return {
-        "buyer": problem.buyer,
-        "buyer_id": ids[problem.buyer] if ids else None,
-        "cartel": cartel,
-        "cartel_ids": [ids[each] for each in cartel[:_NAMED_MEMBERS]] if ids and cartel else None,
-        "buyer_rounds": rounds,
-        "too_few_rounds": scenario.game.buyers > 1 and _seldom_returns(problem, rounds),
-        "discount": problem.discount,
-        "discount_from": problem.discount_from,
-        "bids": problem.bids,
-        "defaults": scenario.settings.audit.defaults,
-    }
+    return AuditedBuyer(
+        buyer=problem.buyer,
+        buyer_id=ids[problem.buyer] if ids else None,
+        cartel=cartel,
+        cartel_ids=[ids[each] for each in cartel[:_NAMED_MEMBERS]] if ids and cartel else None,
+        buyer_rounds=rounds,
+        too_few_rounds=scenario.game.buyers > 1 and _seldom_returns(problem, rounds),
+        discount=problem.discount,
+        discount_from=problem.discount_from,
+        bids=problem.bids,
+        defaults=scenario.settings.audit.defaults,
+    )
 
 
 def _seldom_returns(problem: Problem, rounds: float) -> bool:
@@ -47,7 +46,7 @@ def _seldom_returns(problem: Problem, rounds: float) -> bool:
     return bool((ends - np.arange(len(ends)) - 1).max() < _FEW_LATER_ROUNDS)
 
 
-def each_alone(scenario: Scenario, workers: int | None) -> list[dict[str, Any]]:
+def each_alone(scenario: Scenario, workers: int | None) -> list[RepeatBuyer]:
     """A plan for each of the `audit.repeat_buyers` with most at stake, against each seller.
 
     The buyer who is shown to gain most comes first, and among equals the one with most at stake.
@@ -73,33 +72,31 @@ def each_alone(scenario: Scenario, workers: int | None) -> list[dict[str, Any]]:
     # One of many buyers would otherwise be named by chance.
     run_attacks(tasks, methods * len(buyers), workers, "auditing each repeat buyer alone")
     listed = [
-        {
-            "buyer": buyer,
-            "id": ids[buyer] if ids else None,
-            "rounds": float(parts.rounds[buyer]),
-            "stake": float(parts.stake[buyer]),
-            "episodes": episodes,
-            "sellers": {name: _alone(examined[buyer, name]) for name in apart.sellers},
-        }
+        RepeatBuyer(
+            buyer=buyer,
+            id=ids[buyer] if ids else None,
+            rounds=float(parts.rounds[buyer]),
+            stake=float(parts.stake[buyer]),
+            episodes=episodes,
+            sellers={name: _alone(examined[buyer, name]) for name in apart.sellers},
+        )
         for buyer in buyers
     ]
-    return sorted(listed, key=lambda each: -_largest_gain(each["sellers"]))
+    return sorted(listed, key=lambda each: -_largest_gain(each))
 
 
-def _alone(examined: SellerAudit) -> dict[str, Any]:
+def _alone(examined: SellerAudit) -> LoneAttack:
     truthful, verdict = examined.truthful, examined.verdict
     finding = examined.findings[verdict.shown_by or next(iter(examined.findings))]
     assert finding.score is not None
-    return {
-        "verdict": verdict._asdict(),
-        "gain": (finding.gain if finding.later is None else finding.later.gain)["gain"],
-        "extra_surplus": estimate(finding.score.surplus - truthful.surplus),
-        "lost_revenue": estimate(truthful.revenue - finding.score.revenue),
-    }
-
-
-def _largest_gain(sellers: dict[str, Any]) -> float:
-    shown = [each for each in sellers.values() if each["verdict"]["kind"] == "manipulable"]
-    return max(
-        (max(each["extra_surplus"]["mean"], each["gain"]["mean"]) for each in shown), default=0.0
+    return LoneAttack(
+        verdict=verdict,
+        gain=(finding.figures.later or finding.figures).gain,
+        extra_surplus=Interval.of(finding.score.surplus - truthful.surplus),
+        lost_revenue=Interval.of(truthful.revenue - finding.score.revenue),
     )
+
+
+def _largest_gain(buyer: RepeatBuyer) -> float:
+    shown = [each for each in buyer.sellers.values() if each.verdict.kind == "manipulable"]
+    return max((max(each.extra_surplus.mean, each.gain.mean) for each in shown), default=0.0)

@@ -6,7 +6,6 @@ pay, so if the method finds nothing there either it meets a seller that is easie
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,10 @@ from omr_env.engine.players import AnySeller
 from omr_env.kernels.compiled import kernel
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
-from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.summaries.audit import Control
+from omr_scenarios.summaries.base import Interval
 
 
 class LowestBid(BatchSeller):
@@ -64,9 +64,11 @@ class Controls:
         self._omr = [each for each in audited if analysis_of(each.problem.seller).is_control]
         self._lowest_bid: list[SellerAudit] = []
 
-    def beside(self, examined: SellerAudit) -> dict[str, dict[str, Any]]:
+    def beside(self, examined: SellerAudit) -> dict[str, Control]:
         """For each method, the first control in which it found a gain, or else the last."""
-        budgets = {name: each.budget for name, each in examined.findings.items() if each.strategy}
+        budgets = {
+            name: each.budget for name, each in examined.methods.items() if not each.is_exact
+        }
         controls = {}
         stages = [
             (self._omr, self._plain_omr(examined), "OMR"),
@@ -76,11 +78,9 @@ class Controls:
         for pool, seller, label in stages[analysis_of(examined.problem.seller).is_control :]:
             problem = dataclasses.replace(examined.problem, seller=seller)
             for name, serving in self._serving(pool, problem, label, budgets).items():
-                written = [_written(each, name) for each in serving]
-                controls[name] = next(filter(_succeeded, written), written[-1])
-            budgets = {
-                name: each for name, each in budgets.items() if not _succeeded(controls[name])
-            }
+                tried = [_control(each, name) for each in serving]
+                controls[name] = next((each for each in tried if each.succeeded), tried[-1])
+            budgets = {name: each for name, each in budgets.items() if not controls[name].succeeded}
         return controls
 
     def _serving(
@@ -94,7 +94,7 @@ class Controls:
 
         def met(name: str) -> list[SellerAudit]:
             tried = (each for each in pool if name in each.findings)
-            return [each for each in tried if each.findings[name].budget == budgets[name]]
+            return [each for each in tried if each.methods[name].budget == budgets[name]]
 
         if missing := [name for name in budgets if not met(name)]:
             (fresh,) = begin({label: problem}, self._scenario.seeds, self._workers).values()
@@ -113,17 +113,13 @@ class Controls:
         return OMR(experts=Regression())
 
 
-def _written(control: SellerAudit, method: str) -> dict[str, Any]:
-    finding = control.findings[method]
-    return {
-        "seller": control.label,
-        "found": finding.gain["at_least"] is not None,
-        "undecided": undecided(finding.gain),
-        "gain": finding.gain["gain"],
-        "truthful_utility": estimate(control.truthful.utility),
-        "budget": finding.budget,
-    }
-
-
-def _succeeded(control: dict[str, Any]) -> bool:
-    return bool(control["found"] or control["undecided"])
+def _control(audited: SellerAudit, method: str) -> Control:
+    figures = audited.methods[method]
+    return Control(
+        seller=audited.label,
+        found=figures.at_least is not None,
+        undecided=undecided(figures.to_dict()),
+        gain=figures.gain,
+        truthful_utility=Interval.of(audited.truthful.utility),
+        budget=figures.budget,
+    )

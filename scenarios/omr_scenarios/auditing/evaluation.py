@@ -1,18 +1,30 @@
 """Runs one attack, and turns what it returns into figures that can be compared with any other's."""
 
+from typing import Any, NamedTuple
+
 from omr_agents import Truthful
 from omr_env.arrays import Doubles
 from omr_scenarios.attacks.base import Attack, Strategy
 from omr_scenarios.attacks.exact import BestResponse
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.findings import AttackResult, Baseline, Later
 from omr_scenarios.auditing.later import later_gain
 from omr_scenarios.auditing.scoring import Score, compare, score
-from omr_scenarios.measures.estimates import ends, estimate, exactly
-from omr_scenarios.measures.gains import ROUNDING, Gain
+from omr_scenarios.measures.estimates import ends, estimate
+from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.progress import track
+from omr_scenarios.summaries.audit import Baseline, LaterGain, MethodResult, RevenueRange
+from omr_scenarios.summaries.base import Interval, unless_none
 
 _NOTABLE_RANGE = 1e-3  # of the revenue
+
+
+class AttackResult(NamedTuple):
+    """One method's figures against one seller, and what the summary does not keep."""
+
+    figures: MethodResult
+    strategy: Strategy | None = None  # an exact method has neither this nor a score
+    score: Score | None = None
+    baseline: Baseline | None = None  # if the method knows it exactly
 
 
 def notably_above(revenue: Doubles, other: Doubles) -> bool:
@@ -36,23 +48,25 @@ def evaluate(
     episodes, scored = len(truthful.utility), truthful
     if not isinstance(found.policy, Truthful) and getattr(found.policy, "lies", True):
         scored = score(problem, found.policy, episodes, f"{attack.name} against {label}")
-    gain, highest = compare(problem, scored, truthful, tests), None
+    gain, ties = compare(problem, scored, truthful, tests), None
+    revenue = Interval.of(scored.revenue)
     if found.without_ties is not None:
         kinder = problem.play(found.without_ties, episodes).revenue
         if notably_above(kinder, scored.revenue):
-            highest = float(kinder.mean())
-    return AttackResult(
-        gain,
-        estimate(scored.revenue),
-        estimate(scored.surplus),
-        attack.covers_whole_game(problem) and not found.stops_early,
-        found.facts,
-        attack.written_budget(budget),
-        later_gain(problem, found, scored, truthful, gain, tests),
-        highest,
-        strategy=found,
-        score=scored,
+            ties = RevenueRange(lower=revenue.mean, upper=kinder.mean())
+    later = later_gain(problem, found, scored, truthful, gain, tests)
+    figures = MethodResult(
+        **dict[str, Any](gain),
+        revenue=revenue,
+        surplus=Interval.of(scored.surplus),
+        whole_game=attack.covers_whole_game(problem) and not found.stops_early,
+        **found.facts,
+        lies=scored.lies,
+        costly_lies=scored.costly_lies,
+        budget=attack.written_budget(budget),
+        **unless_none(later=later, revenue_range=ties),
     )
+    return AttackResult(figures, found, scored)
 
 
 def _run(attack: Attack, problem: Problem, budget: int, label: str) -> Strategy | BestResponse:
@@ -61,24 +75,27 @@ def _run(attack: Attack, problem: Problem, budget: int, label: str) -> Strategy 
 
 
 def _exact_result(problem: Problem, best: BestResponse) -> AttackResult:
-    def known(gain: float) -> Gain:
+    def known(gain: float) -> dict[str, Any]:
         shown = gain if gain > ROUNDING and not best.upper_bound else None
         sampling = {"unseen": 0.0, "episodes_alike": False, "too_few_episodes": False}
-        return {"gain": exactly(gain), "at_least": shown, **sampling}  # type: ignore[typeddict-item]
+        return {"gain": Interval.exactly(gain), "at_least": shown, **sampling}
 
-    gain, later = known(max(0.0, best.utility - best.truthful_utility)), None
+    gain, later, ties = known(max(0.0, best.utility - best.truthful_utility)), None, None
     if (first := best.first_lie) and (problem.is_faint(first.round) or not gain["at_least"]):
-        later = Later(first.round, known(first.gain), first.truthful_utility)
-    has_range = best.highest_revenue - best.revenue > _NOTABLE_RANGE * best.highest_revenue
-    truthful = best.truthful_utility, best.truthful_revenue, best.truthful_surplus
-    return AttackResult(
-        gain,
-        exactly(best.revenue),
-        exactly(best.surplus),
-        True,
-        {"utility": best.utility, "states": best.states},
-        later=later if later and later.gain["at_least"] else None,
-        highest_revenue=best.highest_revenue if has_range else None,
+        utility = first.truthful_utility
+        later = LaterGain(round=first.round, **known(first.gain), truthful_utility=utility)
+    if best.highest_revenue - best.revenue > _NOTABLE_RANGE * best.highest_revenue:
+        ties = RevenueRange(lower=best.revenue, upper=best.highest_revenue)
+    figures = MethodResult(
+        **gain,
+        revenue=Interval.exactly(best.revenue),
+        surplus=Interval.exactly(best.surplus),
+        whole_game=True,
+        **dict[str, Any](utility=best.utility, states=best.states),
         upper_bound=best.upper_bound,
-        baseline=Baseline(*map(exactly, truthful)),
+        **unless_none(later=later if later and later.at_least else None, revenue_range=ties),
     )
+    truthful = best.truthful_utility, best.truthful_revenue, best.truthful_surplus
+    expected, revenue, surplus = map(Interval.exactly, truthful)
+    baseline = Baseline(utility=expected, revenue=revenue, surplus=surplus, updates=None)
+    return AttackResult(figures, baseline=baseline)

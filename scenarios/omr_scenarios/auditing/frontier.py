@@ -14,10 +14,11 @@ from omr_scenarios.auditing.controls import Controls
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import requested, with_options
 from omr_scenarios.auditing.seller_audit import SellerAudit, examine
-from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load
+from omr_scenarios.summaries.base import Interval
+from omr_scenarios.summaries.frontier import BestResponse, Curve, Frontier, Point
 
 
 def frontier(
@@ -59,16 +60,14 @@ def frontier(
         name: _trace(scenario, name, dial, sorted(set(asked.get(dial.name, dial.ladder))), workers)
         for name, dial in dials.items()
     }
-    summary = {
-        **describe_buyer(scenario, problem_of(scenario, next(iter(dials)))),
-        "sellers": sellers,
-    }
+    buyer_facts = describe_buyer(scenario, problem_of(scenario, next(iter(dials))))
+    summary = Frontier(**dict(buyer_facts), sellers=sellers).to_dict()
     return make_result("frontier", scenario, summary, files={"frontier.csv": _csv(sellers)})
 
 
 def _trace(
     scenario: Scenario, name: str, dial: Dial, settings: Sequence[float], workers: int | None
-) -> dict[str, Any]:
+) -> Curve:
     problem = problem_of(scenario, name)
     problems = {
         f"{name} at {dial.name} {each!r}": dataclasses.replace(problem, seller=dial.at(each))
@@ -76,65 +75,60 @@ def _trace(
     }
     examined = list(examine(scenario, problems, workers).values())
     points = [
-        {dial.name: setting, **each.summary(), "best": _best(each)}
+        Point(**{dial.name: setting, **dict(each.summary())}, best=_best(each))
         for setting, each in zip(settings, examined, strict=True)
     ]
-    top = int(np.argmax([point["best"]["revenue"]["mean"] for point in points]))
+    top = int(np.argmax([point.best.revenue.mean for point in points]))
     revenues = [
-        each.revenues(point["best"]["method"]) for each, point in zip(examined, points, strict=True)
+        each.revenues(point.best.method) for each, point in zip(examined, points, strict=True)
     ]
-    least = _least_revenue(examined[top], points[top]["best"])
+    least = _least_revenue(examined[top], points[top].best)
     # A setting at which a gain was found is the control for those at which none was.
     control = None
     if all(each.verdict.kind == "no gain found" for each in examined):
         control = Controls(scenario, [], workers).beside(examined[-1])
-    return {
-        **dial.facts,
-        "dial": dial.name,
+    as_good = [
+        setting
+        for setting, revenue in zip(settings, revenues, strict=True)
+        if setting != settings[top] and Interval.of(least - revenue).ends[0] <= ROUNDING
+    ]
+    named_after_dial: dict[str, Any] = {
         "paper_rho" if dial.name == "rho" else f"proven_{dial.name}": dial.proven,
         f"best_{dial.name}": settings[top],
-        f"as_good_{dial.name}s": [
-            setting
-            for setting, revenue in zip(settings, revenues, strict=True)
-            if setting != settings[top] and ends(estimate(least - revenue))[0] <= ROUNDING
-        ],
-        "control": control,
-        "points": points,
+        f"as_good_{dial.name}s": as_good,
     }
+    return Curve(**dial.facts, dial=dial.name, **named_after_dial, control=control, points=points)
 
 
-def _best(examined: SellerAudit) -> dict[str, Any]:
+def _best(examined: SellerAudit) -> BestResponse:
     """The buyer's choice; or, if no method had the whole game in view, the best at its start."""
-    findings, way = examined.findings, examined.choice
-    gains = {name: each.gain["gain"]["mean"] for name, each in findings.items()}
-    if way is None:
-        way = max(gains, key=gains.__getitem__)
-    finding = findings.get(way)
-    if finding is None or (finding.score is not None and not finding.score.lies):
-        gain = estimate(np.zeros_like(examined.truthful.utility))
-        return {"method": "truthful", "gain": gain, "revenue": examined.baseline.revenue}
-    return {"method": way, "gain": finding.gain["gain"], "revenue": finding.revenue}
+    methods = examined.methods
+    way = examined.choice or max(methods, key=lambda name: methods[name].gain.mean)
+    if way not in methods or methods[way].lies == 0:
+        gain = Interval.of(np.zeros_like(examined.truthful.utility))
+        return BestResponse(method="truthful", gain=gain, revenue=examined.baseline.revenue)
+    return BestResponse(method=way, gain=methods[way].gain, revenue=methods[way].revenue)
 
 
-def _least_revenue(examined: SellerAudit, best: dict[str, Any]) -> Doubles:
+def _least_revenue(examined: SellerAudit, best: BestResponse) -> Doubles:
     """A lie that gained more than the buyer's choice, though not clearly, may be the true best."""
     ways = [
         name
-        for name, each in examined.findings.items()
-        if each.whole_game and each.score and each.gain["gain"]["mean"] > best["gain"]["mean"]
+        for name, each in examined.methods.items()
+        if each.whole_game and not each.is_exact and each.gain.mean > best.gain.mean
     ]
-    return min(map(examined.revenues, [best["method"], *ways]), key=np.mean)
+    return min(map(examined.revenues, [best.method, *ways]), key=np.mean)
 
 
-def _csv(sellers: dict[str, Any]) -> bytes:
+def _csv(sellers: dict[str, Curve]) -> bytes:
     figures = "truthful_utility", "gain", "truthful_revenue", "revenue"
     keys = "mean", "low", "high"
     rows = []
     for name, seller in sellers.items():
-        for point in seller["points"]:
-            truthful, best = point["truthful"], point["best"]
-            estimates = truthful["utility"], best["gain"], truthful["revenue"], best["revenue"]
-            cells = [each[key] for each in estimates for key in keys]
-            rows.append([name, point.get("rho"), best["method"], *cells, point.get("delay")])
+        for point in seller.points:
+            truthful, best = point.truthful, point.best
+            estimates = truthful.utility, best.gain, truthful.revenue, best.revenue
+            cells = [getattr(each, key) for each in estimates for key in keys]
+            rows.append([name, point.rho, best.method, *cells, point.delay])
     header = ["seller", "rho", "method", *(f"{each}_{key}" for each in figures for key in keys)]
     return csv_file([*header, "delay"], rows)

@@ -1,12 +1,12 @@
 """Each seller's delayed twin: what the protection costs, and what it saves."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from omr_agents.sellers.analysis import facts_of
 from omr_scenarios.auditing.seller_audit import SellerAudit
-from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.summaries.audit import Hardening
+from omr_scenarios.summaries.base import Interval
 
 
 def with_twins(scenario: Scenario) -> tuple[Scenario, dict[str, str]]:
@@ -23,15 +23,15 @@ def with_twins(scenario: Scenario) -> tuple[Scenario, dict[str, str]]:
     return scenario.with_overrides({"sellers": sellers}), twins
 
 
-def hardening(examined: Mapping[str, SellerAudit], twins: Mapping[str, str]) -> dict[str, Any]:
-    """Paired differences in revenue: the `cost` from truthful bids, and the `saving` from the
-    strategic buyer's, if there is one."""
+def hardening(
+    examined: Mapping[str, SellerAudit], twins: Mapping[str, str]
+) -> dict[str, Hardening]:
     figures = {}
     for name, twin in twins.items():
         plain, hard = examined[name], examined[twin]
         saving = None
         if plain.choice is not None and hard.choice is not None:
-            saving = estimate(hard.revenues(hard.choice) - plain.revenues(plain.choice))
-        cost = estimate(plain.truthful.revenue - hard.truthful.revenue)
-        figures[name] = {"twin": twin, "cost": cost, "saving": saving}
+            saving = Interval.of(hard.revenues(hard.choice) - plain.revenues(plain.choice))
+        cost = Interval.of(plain.truthful.revenue - hard.truthful.revenue)
+        figures[name] = Hardening(twin=twin, cost=cost, saving=saving)
     return figures

@@ -1,6 +1,7 @@
 """Gains that begin too late to show in the utility from the start."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from omr_env.engine.players import AnyBuyer
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios.attacks.base import Strategy
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.findings import Later
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import Gain, gain_figures
+from omr_scenarios.summaries.audit import LaterGain
 
 _CHOOSING_EPISODES = SELECTION_EPISODES + 2**32  # past any that a search has used
 _SAME = 1e-12  # mean surpluses that differ by less were only added up in another order
@@ -22,7 +23,7 @@ _SAME = 1e-12  # mean surpluses that differ by less were only added up in anothe
 
 def later_gain(
     problem: Problem, found: Strategy, scored: Score, truthful: Score, gain: Gain, methods: int
-) -> Later | None:
+) -> LaterGain | None:
     """The strategy's gain from the first round in which it changes the buyer's surplus.
 
     That only rescales the gain from the start, so it is no further test. If it shows nothing, the
@@ -35,8 +36,8 @@ def later_gain(
         first = scored.first_lie  # whether or not these episodes show what it costs
     if first is not None and problem.is_faint(first):
         later = _measured(problem, found.policy, first, episodes, methods)
-    shown = gain if later is None else later.gain
-    if shown["at_least"] or not found.later_lies:
+    shown = gain["at_least"] if later is None else later.at_least
+    if shown or not found.later_lies:
         return later
 
     def promise(start: int) -> float:
@@ -47,12 +48,15 @@ def later_gain(
 
     start = max(found.later_lies, key=promise)
     alone = _measured(problem, found.later_lies[start], start, episodes, methods + 1)
-    return alone if alone.gain["at_least"] else later
+    return alone if alone.at_least else later
 
 
-def _measured(problem: Problem, policy: AnyBuyer, start: int, episodes: Ints, tests: int) -> Later:
+def _measured(
+    problem: Problem, policy: AnyBuyer, start: int, episodes: Ints, tests: int
+) -> LaterGain:
     lying, honest = _utilities(problem, policy, start, episodes)
-    return Later(start, gain_figures(lying - honest, tests), float(honest.mean()))
+    gain = dict[str, Any](gain_figures(lying - honest, tests))
+    return LaterGain(round=start, **gain, truthful_utility=honest.mean())
 
 
 def _utilities(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,21 @@ from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.evaluation import evaluate, notably_above
-from omr_scenarios.auditing.findings import AttackResult, Baseline, Bound, Verdict
+from omr_scenarios.auditing.evaluation import AttackResult, evaluate, notably_above
 from omr_scenarios.auditing.scoring import Score, score
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
-from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.spec.validation import located
+from omr_scenarios.summaries.audit import (
+    Baseline,
+    Bound,
+    Findings,
+    MethodResult,
+    RevenueRange,
+    Strategic,
+    Verdict,
+)
+from omr_scenarios.summaries.base import Interval, unless_none
 from omr_scenarios.workers import spread
 
 
@@ -32,13 +40,17 @@ class SellerAudit:
     findings: dict[str, AttackResult] = field(default_factory=dict)
 
     @property
+    def methods(self) -> dict[str, MethodResult]:
+        return {name: each.figures for name, each in self.findings.items()}
+
+    @property
     def bound(self) -> Bound | None:
         room = self.truthful.ceiling - float(self.truthful.utility.mean())
         return proven_bound(self.problem, room)
 
     @property
     def verdict(self) -> Verdict:
-        return verdict(self.findings, self.bound, self.problem.discount_from)
+        return verdict(self.methods, self.bound, self.problem.discount_from)
 
     @property
     def choice(self) -> str | None:
@@ -46,46 +58,42 @@ class SellerAudit:
 
     @property
     def baseline(self) -> Baseline:
+        truthful = self.truthful
+        updates = None if truthful.updates is None else Interval.of(truthful.updates)
         # A sampled one could lie above the exact best response, and read as a contradiction.
-        known = (each.baseline for each in self.findings.values() if each.baseline is not None)
-        sampled = self.truthful.utility, self.truthful.revenue, self.truthful.surplus
-        return next(known, Baseline(*map(estimate, sampled)))
+        if known := [each.baseline for each in self.findings.values() if each.baseline]:
+            return known[0].model_copy(update={"updates": updates})
+        sampled = truthful.utility, truthful.revenue, truthful.surplus
+        utility, revenue, surplus = map(Interval.of, sampled)
+        return Baseline(utility=utility, revenue=revenue, surplus=surplus, updates=updates)
 
     def revenues(self, way: str) -> Doubles:
         """For each episode, or the one expectation that the exact method gives."""
         if way == "truthful":
             return self.truthful.revenue
-        finding = self.findings[way]
-        return (
-            np.array([finding.revenue["mean"]]) if finding.score is None else finding.score.revenue
+        scored = self.findings[way].score
+        return np.array([self.methods[way].revenue.mean]) if scored is None else scored.revenue
+
+    def _strategic(self, choice: str) -> Strategic:
+        found = self.methods.get(choice)
+        figures, ties = found or self.baseline, found and found.revenue_range
+        # Its lies may lower revenue, though they were not shown to beat the truth.
+        is_doubtful = found and not found.is_exact and self.verdict.kind != "manipulable"
+        if not ties and is_doubtful and notably_above(self.truthful.revenue, self.revenues(choice)):
+            ties = RevenueRange(lower=figures.revenue.mean, upper=self.baseline.revenue.mean)
+        optional = unless_none(revenue_range=ties)
+        return Strategic(
+            method=choice, revenue=figures.revenue, surplus=figures.surplus, **optional
         )
 
-    def _has_a_doubtful_loss(self, choice: str) -> bool:
-        """Whether its lies lower revenue, though they were not shown to beat the truth."""
-        is_exact = choice in self.findings and self.findings[choice].is_exact
-        if is_exact or self.verdict.kind == "manipulable":
-            return False
-        return notably_above(self.truthful.revenue, self.revenues(choice))
-
-    def summary(self) -> dict[str, Any]:
-        updates, bound = self.truthful.updates, self.bound
-        truthful: dict[str, Any] = self.baseline._asdict()
-        methods = {name: each.written() for name, each in self.findings.items()}
-        strategic: dict[str, Any] | None = None
-        if (choice := self.choice) is not None:
-            figures = methods.get(choice, truthful)
-            kept = [key for key in ("revenue", "surplus", "revenue_range") if key in figures]
-            strategic = {"method": choice} | {key: figures[key] for key in kept}
-            if "revenue_range" not in strategic and self._has_a_doubtful_loss(choice):
-                lower, upper = figures["revenue"]["mean"], truthful["revenue"]["mean"]
-                strategic["revenue_range"] = {"lower": lower, "upper": upper}
-        return {
-            "verdict": self.verdict._asdict(),
-            "truthful": truthful | {"updates": None if updates is None else estimate(updates)},
-            "strategic": strategic,
-            "methods": methods,
-            "bound": None if bound is None else bound._asdict(),
-        }
+    def summary(self) -> Findings:
+        return Findings(
+            verdict=self.verdict,
+            truthful=self.baseline,
+            strategic=None if self.choice is None else self._strategic(self.choice),
+            methods=self.methods,
+            bound=self.bound,
+        )
 
 
 class Task(NamedTuple):

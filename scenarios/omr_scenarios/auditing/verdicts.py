@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from omr_agents.sellers.analysis import analysis_of
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.findings import AttackResult, Bound, Verdict
+from omr_scenarios.auditing.evaluation import AttackResult
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import ROUNDING, undecided
+from omr_scenarios.summaries.audit import Bound, MethodResult, Verdict, VerdictKind
 
 
 def proven_bound(problem: Problem, room: float) -> Bound | None:
@@ -18,34 +19,38 @@ def proven_bound(problem: Problem, room: float) -> Bound | None:
     bound = analysis.gain_bound(problem.discount)
     if bound is None:
         return None
-    return Bound(bound, bound > 0 and bound >= room, analysis.bound_name)
+    return Bound(gain=bound, vacuous=bound > 0 and bound >= room, name=analysis.bound_name)
 
 
-def verdict(findings: Mapping[str, AttackResult], bound: Bound | None, start: int = 1) -> Verdict:
+def verdict(findings: Mapping[str, MethodResult], bound: Bound | None, start: int = 1) -> Verdict:
     """Gains and bounds are discounted from round `start`, but for a finding's later gain."""
-    highs = {name: each.gain["gain"]["mean"] for name, each in findings.items() if each.is_exact}
+    highs = {name: each.gain.mean for name, each in findings.items() if each.is_exact}
     if bound is not None and not bound.vacuous:
         highs["bound"] = bound.gain
     # An interval misses now and then, and a proof outranks it.
     ceiling = min(highs.values(), default=math.inf)
     lows: dict[str, tuple[float, int]] = {}
     for name, each in findings.items():
-        if each.later is not None and (low := each.later.gain["at_least"]):
+        if each.later is not None and (low := each.later.at_least):
             lows[name] = low, each.later.round
-        elif (low := each.gain["at_least"]) and ceiling > ROUNDING:
+        elif (low := each.at_least) and ceiling > ROUNDING:
             lows[name] = min(low, ceiling), start
     shown_by = max(lows, key=lambda name: (findings[name].is_exact, lows[name][0]), default=None)
-    bounded_by = min(highs, key=highs.__getitem__, default=None)
-    at_most = None if bounded_by is None else highs[bounded_by]
+    sampled = [each.later or each for each in findings.values() if not each.is_exact]
+    kind: VerdictKind = "no gain found" if sampled else "gain at most"
     if shown_by is not None:
-        at_least, from_round = lows[shown_by]
-        return Verdict("manipulable", at_least, shown_by, from_round, at_most, bounded_by)
-    sampled = [each for each in findings.values() if not each.is_exact]
-    gains = [each.gain if each.later is None else each.later.gain for each in sampled]
-    if any(map(undecided, gains)):
-        return Verdict("too few episodes", None, None, start, at_most, bounded_by)
-    kind = "no gain found" if sampled else "gain at most"
-    return Verdict(kind, None, None, start, at_most, bounded_by)  # type: ignore[arg-type]
+        kind = "manipulable"
+    elif any(undecided(each.to_dict()) for each in sampled):
+        kind = "too few episodes"
+    at_least, from_round = (None, start) if shown_by is None else lows[shown_by]
+    return Verdict(
+        kind=kind,
+        at_least=at_least,
+        shown_by=shown_by,
+        from_round=from_round,
+        at_most=min(highs.values(), default=None),
+        bounded_by=min(highs, key=highs.__getitem__, default=None),
+    )
 
 
 def buyers_choice(
@@ -59,10 +64,12 @@ def buyers_choice(
     scores = {
         name: each.score
         for name, each in sorted(findings.items(), key=lambda item: ATTACKS[item[0]].precedence)
-        if each.whole_game and each.score is not None and not ATTACKS[name].uses_scenario_policy
+        if each.figures.whole_game
+        and each.score is not None
+        and not ATTACKS[name].uses_scenario_policy
     }
     for name, each in findings.items():
-        if each.is_exact and not (each.upper_bound and scores):
+        if each.figures.is_exact and not (each.figures.upper_bound and scores):
             return name
     if not scores:
         return None

@@ -26,6 +26,8 @@ from omr_scenarios.running.table_facts import best_flat
 from omr_scenarios.spec.kinds import as_table
 from omr_scenarios.spec.library import library as library_for
 from omr_scenarios.spec.scenario import Scenario, load, load_with
+from omr_scenarios.summaries.base import unless_none
+from omr_scenarios.summaries.compare import Comparison, FlatPrice
 
 
 def compare(
@@ -98,10 +100,10 @@ def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -
     details, files = plays_and_files(first)
     summary = _ranked(first, half_lives[0])
     if rest:
-        summary["impatient"] = _ranked(rest[0], half_lives[1])
+        summary.impatient = _ranked(rest[0], half_lives[1])
     if scenario.table is not None and not scenario.game.market.reacts:
-        summary["best_flat"] = best_flat(scenario)
-    result = make_result("compare", versions[0], summary, details=details, files=files)
+        summary.best_flat = FlatPrice(**best_flat(scenario))
+    result = make_result("compare", versions[0], summary.to_dict(), details=details, files=files)
     if settings.half_lives:
         written = scenario.settings.sellers
         sellers = {
@@ -141,9 +143,12 @@ def _check_covered(scenario: Scenario) -> None:
         )
 
 
-def _ranked(audited: Audited, half_life: float | None) -> dict[str, Any]:
-    summary = audited.summary | ranked(audited.summary["sellers"])
-    return summary if half_life is None else summary | {"half_life": half_life}
+def _ranked(audited: Audited, half_life: float | None) -> Comparison:
+    sellers = audited.summary.sellers
+    order = ranked(
+        {name: each.strategic.revenue for name, each in sellers.items() if each.strategic}
+    )
+    return Comparison(**audited.summary.to_dict(), **order, **unless_none(half_life=half_life))
 
 
 def _unpinned(resolved: dict[str, Any], written: Any) -> dict[str, Any]:

@@ -3,19 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from omr_scenarios.measures.estimates import ends
 from omr_scenarios.measures.gains import ROUNDING
+from omr_scenarios.summaries.base import Interval
 
 
-def ranked(sellers: Mapping[str, Any]) -> dict[str, Any]:
+def ranked(revenues: Mapping[str, Interval]) -> dict[str, Any]:
     """`ranking` is by mean strategic revenue. `places` gives the best and the worst that each
     seller could hold, since two whose intervals overlap could stand either way round."""
-    revenues = {name: each["strategic"]["revenue"] for name, each in sellers.items()}
-    spans = {name: ends(revenue) for name, revenue in revenues.items()}
-    ranking = sorted(revenues, key=lambda name: -revenues[name]["mean"])
+    ranking = sorted(revenues, key=lambda name: -revenues[name].mean)
 
     def beats(one: str, other: str) -> bool:
-        return spans[one][0] > spans[other][1] + ROUNDING
+        return revenues[one].ends[0] > revenues[other].ends[1] + ROUNDING
 
     places = {
         name: [

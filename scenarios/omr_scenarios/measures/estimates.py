@@ -38,7 +38,3 @@ def ends(figure: Estimate) -> tuple[float, float]:
     """The interval, or the mean twice where there is none."""
     low, high = figure["low"], figure["high"]
     return (figure["mean"],) * 2 if low is None or high is None else (low, high)
-
-
-def exactly(number: float) -> Estimate:
-    return Estimate(mean=number, low=number, high=number)

@@ -9,7 +9,7 @@ COMMANDS = {
     "run": "run",
     "replay": "run",
     "regret": "regret",
-    "audit": "audit",
+    "audit": "audit.report",
     "compare": "compare",
     "train": "train",
     "frontier": "frontier",

@@ -1,41 +1,41 @@
 """The report of `omr compare` on a scenario: a ranking."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from omr_scenarios.phrases import listed
 from omr_scenarios.reports.advice import advice
-from omr_scenarios.reports.audit_verdicts import few_rounds, hardening_verdict
-from omr_scenarios.reports.audit_wording import a_round, limits, listed, who
+from omr_scenarios.reports.audit.strategies import attack_notes, ties_sentence
+from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict
+from omr_scenarios.reports.audit.wording import a_round, limits, who
 from omr_scenarios.reports.document import Notes, Part, Reported, Title, Verdict
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings
-from omr_scenarios.reports.strategies import plan_notes, ties_sentence
 from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.summaries.compare import CompareSummary
+from omr_scenarios.summaries.migrations import read
 
 
 def present(result: Reported) -> list[Part]:
-    summary, scale = result.summary, result.summary["value_scale"]
-    if "half_life" in summary:
-        return advice(summary)
-    heading = title(summary)
+    summary = read(CompareSummary, result.summary)
+    if summary.half_life is not None:
+        return advice(summary, setup_notes(result.summary))
+    heading = title(result.summary)
     return [
         Title(heading.text, f"Which seller earns most from a strategic buyer? {heading.subtitle}"),
         _verdict(summary),
         *few_rounds(summary),
-        *(hardening_verdict(summary, name) for name in summary.get("hardening", ())),
+        *(hardening_verdict(summary, name) for name in summary.hardening),
         standings(summary),
         revenue_plot({"": summary}, summary),
-        *([alone_table(summary, scale)] if summary.get("repeat_buyers") else []),
-        *setup_notes(summary),
+        *([alone_table(summary)] if summary.repeat_buyers else []),
+        *setup_notes(result.summary),
         Notes("What this does not show", _limits(summary)),
     ]
 
 
-def _verdict(summary: Mapping[str, Any]) -> Verdict:
-    sellers, best = summary["sellers"], leaders(summary)
+def _verdict(summary: CompareSummary) -> Verdict:
+    sellers, best = summary.sellers, leaders(summary)
 
     def earned(name: str) -> str:
-        return a_round(sellers[name]["strategic"]["revenue"], summary)
+        return a_round(sellers[name].strategic.revenue.mean, summary)
 
     text = f"{best[0]} earns most against the best attack found by {who(summary)}: "
     text += f"{earned(best[0])} a round."
@@ -44,7 +44,7 @@ def _verdict(summary: Mapping[str, Any]) -> Verdict:
             f"{listed(best, 'and')} earn most against the best attack found by {who(summary)}, "
             f"about {earned(best[0])} a round, and cannot be told apart."
         )
-    proven = [name for name in summary["ranking"] if has_proof(sellers[name])]
+    proven = [name for name in summary.ranking if has_proof(sellers[name])]
     if not proven:
         text += " No seller here has a proof that limits what lying gains."
     elif proven[0] in best:
@@ -54,15 +54,14 @@ def _verdict(summary: Mapping[str, Any]) -> Verdict:
     return Verdict("Best", text, "good")
 
 
-def _limits(summary: Mapping[str, Any]) -> list[str]:
-    sellers = summary["sellers"]
+def _limits(summary: CompareSummary) -> list[str]:
+    sellers = summary.sellers
     ties = {name: ties_sentence(seller, summary) for name, seller in sellers.items()}
-    coarse = {n: s for n, s in sellers.items() if s["methods"].get("plan", {}).get("stride", 1) > 1}
     return [
         "The ranking is against the best attack found. Where there is no proof, a better attack "
         "may exist, and may leave the seller more or less.",
         *(f"{name}: {sentence}" for name, sentence in ties.items() if sentence),
-        *plan_notes(coarse, summary["value_scale"]),
+        *(line for notes in attack_notes(summary, only_coarse=True) for line in notes.lines),
         *limits(summary),
         "The findings are for this market, horizon and discount only.",
     ]

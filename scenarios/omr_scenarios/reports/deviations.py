@@ -6,9 +6,10 @@ import numpy as np
 
 from omr_agents import one_round_gain_bound
 from omr_scenarios.measures.estimates import ends
+from omr_scenarios.phrases import amount, bound, counted
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
 from omr_scenarios.reports.plotting import GREY, colour, legend_above, panels
-from omr_scenarios.reports.wording import amount, bound, counted, setup_notes, title
+from omr_scenarios.reports.wording import setup_notes, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+from omr_scenarios.phrases import amount, bound, counted, span
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
 from omr_scenarios.reports.plotting import GREY, colour, legend_above, panels
-from omr_scenarios.reports.wording import amount, bound, counted, setup_notes, span, title
+from omr_scenarios.reports.wording import setup_notes, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

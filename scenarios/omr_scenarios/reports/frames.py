@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from omr_scenarios.reports.wording import by_patience
-
 Row = dict[str, Any]
 
 _SIZES = ("rounds", "seeds", "seed", "value_scale")
@@ -24,7 +22,7 @@ _ENTRIES = {
 def tidy_rows(summary: Mapping[str, Any]) -> list[Row]:
     if summary["command"] == "sweep":
         return list(summary["rows"])
-    cases = by_patience(summary).values()
+    cases = [summary, {**summary, **summary["impatient"]}] if "impatient" in summary else [summary]
     return _squared([row for case in cases for row in _rows_of_sellers(case)])
 
 

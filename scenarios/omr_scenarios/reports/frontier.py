@@ -4,27 +4,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.measures.estimates import ends
-from omr_scenarios.reports.audit_wording import (
+from omr_scenarios.phrases import amount, bound, listed, plus_minus, share
+from omr_scenarios.reports.audit.wording import (
     a_round,
     control_sentence,
     limits,
-    listed,
-    saw_whole_game,
-    share,
     utility_caption,
     who,
     within_proof,
 )
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour
-from omr_scenarios.reports.wording import amount, bound, plus_minus, title
+from omr_scenarios.reports.wording import title
+from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
+from omr_scenarios.summaries.migrations import read
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_TICKS = 10
+_PRESCRIBED = {"rho": "paper's rho", "delay": "proven delay"}
 _AXES = {
     "rho": "rho, the share of bids that the seller learns from",
     "delay": "delay, the rounds for which each bid is held back",
@@ -32,8 +32,9 @@ _AXES = {
 
 
 def present(result: Reported) -> list[Part]:
-    summary, sellers = result.summary, result.summary["sellers"]
-    parts: list[Part] = [title(summary), *(_verdict(summary, name) for name in sellers)]
+    summary = read(FrontierSummary, result.summary)
+    sellers = summary.sellers
+    parts: list[Part] = [title(result.summary), *(_verdict(summary, name) for name in sellers)]
     for index, name in enumerate(sellers):
         parts += [_table(summary, name), _plot(summary, name, index)]
     setups = [_setup(name, seller) for name, seller in sellers.items()]
@@ -46,68 +47,60 @@ def present(result: Reported) -> list[Part]:
     return [*parts, Notes("Sellers", setups), Notes("What this does not show", caveats)]
 
 
-def _dial(seller: dict[str, Any]) -> str:
-    return str(seller.get("dial", "rho"))
-
-
-def _prescribed(seller: dict[str, Any]) -> tuple[float, str]:
-    """The setting that the theory asks for, and its name."""
-    if _dial(seller) == "rho":
-        return seller["paper_rho"], "paper's rho"
-    return seller["proven_delay"], "proven delay"
-
-
 def _setting(number: float) -> str:
     return f"{number:,}" if isinstance(number, int) else f"{number:.3g}"
 
 
-def _setup(name: str, seller: dict[str, Any]) -> str:
-    (setting, whose), epsilon = _prescribed(seller), f"(epsilon {seller['epsilon']:g})"
-    prescribed = f"The {whose} is {_setting(setting)}"
-    if _dial(seller) == "rho":
-        return f"{name}: SUM {epsilon}, {seller['learner']}. {prescribed}."
+def _setup(name: str, seller: Curve) -> str:
+    epsilon = f"(epsilon {seller.epsilon:g})"
+    prescribed = f"The {_PRESCRIBED[seller.dial]} is {_setting(seller.prescribed)}"
+    if seller.dial == "rho":
+        return f"{name}: SUM {epsilon}, {seller.learner}. {prescribed}."
     return (
-        f"{name}: Delayed {epsilon} around {seller['learner']}. {prescribed}: from there on, "
+        f"{name}: Delayed {epsilon} around {seller.learner}. {prescribed}: from there on, "
         "bids in an equilibrium are as near to values as the seller's `delta` asks."
     )
 
 
-def _gainer(point: dict[str, Any]) -> dict[str, Any]:
+def _gainer(point: Point) -> BestResponse:
     """The best response, unless the verdict rests on a method that gained more."""
-    best, method = point["best"], point["verdict"]["shown_by"]
-    if method is None or point["methods"][method]["gain"]["mean"] <= best["gain"]["mean"]:
-        return dict(best)
-    return {"method": method, "gain": point["methods"][method]["gain"]}
+    best, method = point.best, point.verdict.shown_by
+    if method is None or point.methods[method].gain.mean <= best.gain.mean:
+        return best
+    return BestResponse(method=method, gain=point.methods[method].gain, revenue=best.revenue)
 
 
-def _has_revenue(point: dict[str, Any], summary: dict[str, Any]) -> bool:
+def _is_exact(point: Point) -> bool:
+    return point.best.method in point.methods.keys() - point.sampled.keys()
+
+
+def _has_revenue(point: Point) -> bool:
     """Whether some method saw the whole game, so that the revenue left is a finding."""
-    return any(saw_whole_game(name, each, summary) for name, each in point["methods"].items())
+    return any(each.whole_game for each in point.methods.values())
 
 
-def _verdict(summary: dict[str, Any], name: str) -> Verdict:
-    seller = summary["sellers"][name]
-    dial = _dial(seller)
+def _verdict(summary: FrontierSummary, name: str) -> Verdict:
+    seller = summary.sellers[name]
+    dial, top = seller.dial, seller.top
 
     def named(settings: list[float]) -> str:
         return f"{dial} {listed([*map(_setting, settings)], 'and')}"
 
-    top = next(point for point in seller["points"] if point[dial] == seller[f"best_{dial}"])
     sentences = [
-        f"against the best response found, {named([top[dial]])} earned the seller most: "
-        f"{a_round(top['best']['revenue'], summary)} a round."
+        f"against the best response found, {named([top.setting])} earned the seller most: "
+        f"{a_round(top.best.revenue.mean, summary)} a round."
     ]
-    if as_good := seller[f"as_good_{dial}s"]:
-        sentences.append(f"Sampling error cannot tell it from {named(as_good)}.")
-    if not _has_revenue(top, summary):
+    if seller.as_good:
+        sentences.append(f"Sampling error cannot tell it from {named(seller.as_good)}.")
+    if not _has_revenue(top):
         sentences = [
             f"these methods saw only the game's opening, so which {dial} earns most is not known: "
             "--method plan finds that."
         ]
     by_kind: dict[str, list[float]] = {}
-    for point in seller["points"]:
-        by_kind.setdefault(point["verdict"]["kind"], []).append(point[dial])
-    methods = listed(list(top["methods"]), "or")
+    for point in seller.points:
+        by_kind.setdefault(point.verdict.kind, []).append(point.setting)
+    methods = listed(list(top.methods), "or")
     findings = {
         "manipulable": "It is manipulable at {}.",
         "too few episodes": "There are too few episodes to decide at {} (raise --seeds).",
@@ -116,27 +109,27 @@ def _verdict(summary: dict[str, Any], name: str) -> Verdict:
         else f"No gain was found by {methods} at {{}}.",
     }
     sentences += [text.format(named(by_kind[k])) for k, text in findings.items() if k in by_kind]
-    if seller["control"] is not None:
-        sentences.append(f"Control: {control_sentence(seller['control'], summary['value_scale'])}")
+    if seller.control is not None:
+        sentences.append(f"Control: {control_sentence(seller.control, summary.value_scale)}")
     return Verdict(name, " ".join(sentences))
 
 
-def _table(summary: dict[str, Any], name: str) -> Table:
-    seller, scale, rows = summary["sellers"][name], summary["value_scale"], []
-    dial, (prescribed, whose) = _dial(seller), _prescribed(seller)
-    for point in seller["points"]:
-        truthful, best, most = point["truthful"], point["best"], point["verdict"]["at_most"]
+def _table(summary: FrontierSummary, name: str) -> Table:
+    seller, scale, rows = summary.sellers[name], summary.value_scale, []
+    dial, prescribed, whose = seller.dial, seller.prescribed, _PRESCRIBED[seller.dial]
+    for point in seller.points:
+        truthful, best, most = point.truthful, point.best, point.verdict.at_most
         gainer = _gainer(point)
-        updates, revenues = truthful["updates"], [a_round(truthful["revenue"], summary), "?"]
-        if _has_revenue(point, summary):
-            revenues[1] = a_round(best["revenue"], summary)
+        updates, revenues = truthful.updates, [a_round(truthful.revenue.mean, summary), "?"]
+        if _has_revenue(point):
+            revenues[1] = a_round(best.revenue.mean, summary)
         rows.append(
             [
-                f"{_setting(point[dial])}{'*' if point[dial] == prescribed else ''}",
-                gainer["method"],
-                "-" if updates is None else amount(round(updates["mean"], 2), 2),
-                plus_minus(within_proof(gainer["gain"], most), scale),
-                share(gainer["gain"]["mean"], truthful["utility"]["mean"]),
+                f"{_setting(point.setting)}{'*' if point.setting == prescribed else ''}",
+                gainer.method,
+                "-" if updates is None else amount(round(updates.mean, 2), 2),
+                plus_minus(within_proof(gainer.gain, most), scale),
+                share(gainer.gain.mean, truthful.utility.mean),
                 "-" if most is None else bound(most * scale, upper=True, digits=3),
                 " -> ".join(revenues),
             ]
@@ -146,17 +139,17 @@ def _table(summary: dict[str, Any], name: str) -> Table:
         "Revenue is a round's, from truthful bids -> from the best response found. "
         f'"At most" is proven of any gain. {utility_caption(summary)}'
     )
-    by_exact = any(point["verdict"]["bounded_by"] == "exact" for point in seller["points"])
-    if by_exact and summary["bids"] is not None:
+    by_exact = any(point.verdict.bounded_by in point.methods for point in seller.points)
+    if by_exact and summary.bids is not None:
         caption = caption.replace("of any gain.", "only of a gain among these bids.")
-    if dial == "rho" and any(point["best"]["method"] == "exact" for point in seller["points"]):
+    if dial == "rho" and any(map(_is_exact, seller.points)):
         caption += " The exact method's buyer is told SUM's coins, so its gain is an upper bound."
-    if any(_gainer(each)["method"] != each["best"]["method"] for each in seller["points"]):
+    if any(_gainer(each).method != each.best.method for each in seller.points):
         caption += " Revenue is from the best strategy for the whole game, which may gain less."
     if late := [
-        _setting(each[dial])
-        for each in seller["points"]
-        if each["verdict"].get("from_round", 0) > summary["discount_from"]
+        _setting(each.setting)
+        for each in seller.points
+        if each.verdict.from_round > summary.discount_from
     ]:
         caption += f" At {dial} {listed(late, 'and')}, the gain begins too late to show here."
     if any(row[0].endswith("*") for row in rows):
@@ -175,35 +168,32 @@ def _set_axis(axes: "Axes", settings: list[float]) -> None:
         axes.minorticks_off()
 
 
-def _plot(summary: dict[str, Any], name: str, index: int) -> Plot:
-    seller, scale = summary["sellers"][name], summary["value_scale"]
-    points, per_round = seller["points"], scale / summary["rounds"]
-    dial, (prescribed, whose) = _dial(seller), _prescribed(seller)
-    has_revenue = _has_revenue(points[0], summary)
+def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
+    seller, scale = summary.sellers[name], summary.value_scale
+    points, per_round = seller.points, scale / summary.rounds
+    dial, prescribed, whose = seller.dial, seller.prescribed, _PRESCRIBED[seller.dial]
+    has_revenue = _has_revenue(points[0])
 
     def draw(figure: "Figure") -> None:
         figure.set_size_inches(WIDTH, 5.0)
         revenue, gain = figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))
-        settings = [point[dial] for point in points]
+        settings = [point.setting for point in points]
         _set_axis(gain, settings)
-        for axes, side, key, unit, text, shade in (
-            (revenue, "truthful", "revenue", per_round, "truthful bids", colour(0)),
-            (revenue, "best", "revenue", per_round, "best response found", colour(1)),
-            (gain, "best", "gain", scale, None, colour(1)),
-        ):
-            if (side, key) == ("best", "revenue") and not has_revenue:
-                continue
-            figures = [(_gainer(each) if key == "gain" else each[side])[key] for each in points]
-            low, high = np.transpose([ends(each) for each in figures]) * unit
-            means = [each["mean"] * unit for each in figures]
+        truthful = [point.truthful.revenue for point in points]
+        lines = [(revenue, truthful, per_round, "truthful bids", colour(0))]
+        if has_revenue:
+            best = [point.best.revenue for point in points]
+            lines.append((revenue, best, per_round, "best response found", colour(1)))
+        lines.append((gain, [_gainer(point).gain for point in points], scale, "", colour(1)))
+        for axes, figures, unit, text, shade in lines:
+            low, high = np.transpose([each.ends for each in figures]) * unit
+            means = [each.mean * unit for each in figures]
             axes.plot(settings, means, "o-", markersize=4, color=shade, label=text)
             axes.fill_between(settings, low, high, color=shade, alpha=0.2, linewidth=0)
-        best = points[settings.index(seller[f"best_{dial}"])]["best"]["revenue"]["mean"] * per_round
         ring: dict[str, Any] = {"markersize": 11, "fillstyle": "none", "color": "black"}
         if has_revenue:
-            revenue.plot(
-                seller[f"best_{dial}"], best, "o", label=f"the seller's best {dial}", **ring
-            )
+            top = seller.top.setting, seller.top.best.revenue.mean * per_round
+            revenue.plot(*top, "o", label=f"the seller's best {dial}", **ring)
         if prescribed in settings:
             for axes in revenue, gain:
                 axes.axvline(prescribed, color=GREY, linestyle=":", label=whose)

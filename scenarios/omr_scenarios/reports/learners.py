@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from omr_scenarios.phrases import amount, plus_minus, span
 from omr_scenarios.reports.document import Part, Table, Verdict
-from omr_scenarios.reports.wording import amount, plus_minus, span
 
 _NAMED = 5  # buyers in one sentence
 _TRENDS = {

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from omr_scenarios.phrases import counted
 from omr_scenarios.reports.document import Plot
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above, panels
-from omr_scenarios.reports.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

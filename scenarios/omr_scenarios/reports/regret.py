@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.reports.audit_wording import capitalised
+from omr_scenarios.phrases import amount, capitalised, span
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
-from omr_scenarios.reports.wording import amount, buyers_note, setup_notes, span, title
+from omr_scenarios.reports.wording import buyers_note, setup_notes, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,52 +1,49 @@
 """What each of a table's repeat buyers could take alone."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from omr_scenarios.phrases import amount, counted
 from omr_scenarios.reports.document import Table
-from omr_scenarios.reports.wording import amount, counted
-
-Figures = Mapping[str, Any]
+from omr_scenarios.summaries.audit import AuditSummary, RepeatBuyer
 
 
-def name_of(buyer: Figures) -> str:
-    return str(buyer["buyer"] if buyer["id"] is None else buyer["id"])
+def name_of(buyer: RepeatBuyer) -> str:
+    return str(buyer.buyer if buyer.id is None else buyer.id)
 
 
 def signed(number: float) -> str:
     return "+" * (number > 0) + amount(number, 3)
 
 
-def _taken(buyer: Figures, seller: str) -> float | None:
+def _taken(buyer: RepeatBuyer, seller: str) -> float | None:
     """What the seller loses to this buyer, if the buyer was shown to gain."""
-    figures = buyer["sellers"][seller]
-    return figures["lost_revenue"]["mean"] if figures["verdict"]["kind"] == "manipulable" else None
+    figures = buyer.sellers[seller]
+    return figures.lost_revenue.mean if figures.verdict.kind == "manipulable" else None
 
 
-def alone_sentence(buyers: list[Figures], seller: str, scale: float) -> str:
+def alone_sentence(summary: AuditSummary, seller: str) -> str:
+    buyers, scale = summary.repeat_buyers, summary.value_scale
     gaining = [each for each in buyers if _taken(each, seller) is not None]
     if not gaining:
         return "Alone, no repeat buyer was shown to gain."
-    first = max(gaining, key=lambda each: each["sellers"][seller]["extra_surplus"]["mean"])
-    saved = first["sellers"][seller]["extra_surplus"]["mean"] * scale
+    first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
+    saved = first.sellers[seller].extra_surplus.mean * scale
     return (
         f"Alone, {len(gaining):,} of the {len(buyers):,} can gain by lying, {name_of(first)} "
         f"most, who would save {amount(saved, 3)}."
     )
 
 
-def alone_table(summary: Figures, scale: float, title: str = "Each repeat buyer alone") -> Table:
-    buyers, sellers = summary["repeat_buyers"], list(summary["sellers"])
+def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -> Table:
+    buyers, sellers, scale = summary.repeat_buyers, list(summary.sellers), summary.value_scale
 
-    def cell(buyer: Figures, seller: str) -> str:
+    def cell(buyer: RepeatBuyer, seller: str) -> str:
         lost = _taken(buyer, seller)
         if lost is None:
             return "-"
-        saved = buyer["sellers"][seller]["extra_surplus"]["mean"]
+        saved = buyer.sellers[seller].extra_surplus.mean
         return f"{amount(saved * scale, 3)} / {signed(-lost * scale)}"
 
     rows = [
-        [name_of(each), f"{each['rounds']:,.0f}", amount(each["stake"] * scale, 3)]
+        [name_of(each), f"{each.rounds:,.0f}", amount(each.stake * scale, 3)]
         + [cell(each, seller) for seller in sellers]
         for each in buyers
     ]
@@ -54,6 +51,6 @@ def alone_table(summary: Figures, scale: float, title: str = "Each repeat buyer 
         "Under each seller: what the buyer would save by lying / the change in revenue, in all. "
         "A saving below 0 is a gain at first and a larger loss later, when the buyer cares less. "
         "A dash means that no gain was shown, in "
-        f"{counted(buyers[0]['episodes'], 'episode')}. At stake is the buyer's bids added up."
+        f"{counted(buyers[0].episodes, 'episode')}. At stake is the buyer's bids added up."
     )
     return Table(title, ["buyer", "rounds", "at stake", *sellers], rows, caption)

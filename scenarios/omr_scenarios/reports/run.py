@@ -4,17 +4,10 @@ from typing import Any
 
 from omr_scenarios.measures.estimates import Estimate
 from omr_scenarios.measures.gains import ENOUGH_UPDATES
+from omr_scenarios.phrases import amount, counted, plus_minus, span
 from omr_scenarios.reports.document import Notes, Part, Reported, Table, Verdict
 from omr_scenarios.reports.over_time import prices_plot, regret_plot
-from omr_scenarios.reports.wording import (
-    amount,
-    buyers_note,
-    counted,
-    plus_minus,
-    setup_notes,
-    span,
-    title,
-)
+from omr_scenarios.reports.wording import buyers_note, setup_notes, title
 
 _LISTED_BUYERS = 8
 _WIDE_BRACKET = 1.25  # the optimum's upper bound over its lower

@@ -1,62 +1,61 @@
 """The table and the plot of ranked sellers."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from omr_scenarios.measures.estimates import ends
-from omr_scenarios.reports.audit_wording import a_round, share, shown_gain, utility_caption
+from omr_scenarios.phrases import amount, bound, plus_minus, share
+from omr_scenarios.reports.audit.wording import a_round, shown_gain, utility_caption
 from omr_scenarios.reports.document import Plot, Table
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above
-from omr_scenarios.reports.wording import amount, bound, plus_minus
+from omr_scenarios.summaries.audit import AuditedSeller
+from omr_scenarios.summaries.compare import CompareSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Figures = Mapping[str, Any]
 
-
-def leaders(ranked: Figures) -> list[str]:
+def leaders(ranked: CompareSummary) -> list[str]:
     """The sellers that no other is shown to beat."""
-    return [name for name in ranked["ranking"] if ranked["places"][name][0] == 1]
+    return [name for name in ranked.ranking if ranked.places[name][0] == 1]
 
 
-def has_proof(seller: Figures) -> bool:
+def has_proof(seller: AuditedSeller) -> bool:
     """Whether a theorem, and not only a search, limits what lying gains."""
-    return seller["bound"] is not None and not seller["bound"]["vacuous"]
+    return seller.bound is not None and not seller.bound.vacuous
 
 
-def place(ranked: Figures, name: str) -> str:
-    return " to ".join(dict.fromkeys(map(str, ranked["places"][name])))
+def place(ranked: CompareSummary, name: str) -> str:
+    return " to ".join(dict.fromkeys(map(str, ranked.places[name])))
 
 
-def gain_in_words(seller: Figures, scale: float) -> str:
-    verdict = seller["verdict"]
-    if verdict["kind"] != "manipulable":
-        return "undecided" if verdict["kind"] == "too few episodes" else "none found"
-    figures = seller["methods"][verdict["shown_by"]]
-    gain, before, late = shown_gain(figures, seller["truthful"]["utility"]["mean"])
-    size = share(gain["mean"], before) or f"+{amount(gain['mean'] * scale, 3)}"
+def gain_in_words(seller: AuditedSeller, scale: float) -> str:
+    verdict = seller.verdict
+    if verdict.shown_by is None:
+        return "undecided" if verdict.kind == "too few episodes" else "none found"
+    figures = seller.methods[verdict.shown_by]
+    gain, before, late = shown_gain(figures, seller.truthful.utility.mean)
+    size = share(gain.mean, before) or f"+{amount(gain.mean * scale, 3)}"
     return size if late is None else f"{size} from round {late:,}"
 
 
-def proof_in_words(seller: Figures, scale: float) -> str:
-    if not has_proof(seller):
+def proof_in_words(seller: AuditedSeller, scale: float) -> str:
+    if seller.bound is None or seller.bound.vacuous:
         return "none"
-    return f"gain at most {bound(seller['bound']['gain'] * scale, upper=True, digits=2)}"
+    return f"gain at most {bound(seller.bound.gain * scale, upper=True, digits=2)}"
 
 
-def standings(summary: Figures) -> Table:
-    scale, rows = summary["value_scale"], []
-    for name in summary["ranking"]:
-        seller = summary["sellers"][name]
+def standings(summary: CompareSummary) -> Table:
+    scale, rows = summary.value_scale, []
+    for name in summary.ranking:
+        seller = summary.sellers[name]
         rows.append(
             [
                 place(summary, name),
-                name + " (!)" * ("outside_assumptions" in seller),
-                plus_minus(seller["strategic"]["revenue"], scale / summary["rounds"]),
-                a_round(seller["truthful"]["revenue"], summary),
+                name + " (!)" * (seller.outside_assumptions is not None),
+                plus_minus(seller.strategic.revenue, scale / summary.rounds),
+                a_round(seller.truthful.revenue.mean, summary),
                 gain_in_words(seller, scale),
                 proof_in_words(seller, scale),
             ]
@@ -71,29 +70,32 @@ def standings(summary: Figures) -> Table:
     return Table("Ranking by revenue against a strategic buyer", header, rows, caption, labels=2)
 
 
-def revenue_plot(cases: Mapping[str, Figures], summary: Figures, *, totals: bool = False) -> Plot:
+def revenue_plot(
+    cases: Mapping[str, CompareSummary], summary: CompareSummary, *, totals: bool = False
+) -> Plot:
     """A panel for each named ranking."""
-    unit = summary["value_scale"] / (1 if totals else summary["rounds"])
+    unit = summary.value_scale / (1 if totals else summary.rounds)
 
     def draw(figure: "Figure") -> None:
-        count = len(summary["ranking"])
+        count = len(summary.ranking)
         figure.set_size_inches(WIDTH, 0.9 + len(cases) * (0.5 + 0.42 * count))
         panels = figure.subplots(len(cases), squeeze=False, sharex=True)[:, 0]
         for axes, (name, case) in zip(panels, cases.items(), strict=True):
-            sellers, rows = [case["sellers"][each] for each in case["ranking"]], np.arange(count)
-            for side, text, shade, shift in (
-                ("strategic", "buyers lie", colour(0), -0.19),
-                ("truthful", "buyers bid their values", "#bbbbbb", 0.19),
+            sellers, rows = [case.sellers[each] for each in case.ranking], np.arange(count)
+            lying = [seller.strategic.revenue for seller in sellers]
+            honest = [seller.truthful.revenue for seller in sellers]
+            for revenues, text, shade, shift in (
+                (lying, "buyers lie", colour(0), -0.19),
+                (honest, "buyers bid their values", "#bbbbbb", 0.19),
             ):
-                revenues = [seller[side]["revenue"] for seller in sellers]
-                means = np.array([each["mean"] for each in revenues]) * unit
-                margins = np.abs(np.transpose([ends(each) for each in revenues]) * unit - means)
+                means = np.array([each.mean for each in revenues]) * unit
+                margins = np.abs(np.transpose([each.ends for each in revenues]) * unit - means)
                 bars = axes.barh(rows + shift, means, 0.38, xerr=margins, color=shade, label=text)
                 axes.bar_label(bars, [amount(mean, 3) for mean in means], padding=3, fontsize=9)
-            if "best_flat" in summary:
-                flat = summary["best_flat"]["revenue"] * unit
+            if summary.best_flat:
+                flat = summary.best_flat.revenue * unit
                 axes.axvline(flat, color=GREY, linestyle=":", label="best flat price", zorder=0.9)
-            axes.set_yticks(rows, [label(each) for each in case["ranking"]])
+            axes.set_yticks(rows, [label(each) for each in case.ranking])
             axes.set_ylim(count - 0.5, -0.5)
             axes.set_title(name)
             axes.grid(axis="y", visible=False)

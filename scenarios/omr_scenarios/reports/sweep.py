@@ -1,31 +1,27 @@
 """The report of `omr sweep`."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
-
-from omr_scenarios.measures.estimates import Estimate, ends
+from omr_scenarios.phrases import amount, bound, counted, plus_minus, span
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.sweep_plots import Point, brief, short_names, sweep_plot
-from omr_scenarios.reports.wording import amount, bound, counted, plus_minus, span
 from omr_scenarios.spec.grid import TABLE_FILE, Grid, as_flags, describe
-
-Row: TypeAlias = dict[str, Any]
+from omr_scenarios.summaries.migrations import read
+from omr_scenarios.summaries.sweep import Failure, Row, Sweep
 
 _LISTED_ROWS = 100
 _LISTED_NOTES = 20
 
 
 def present(result: Reported) -> list[Part]:
-    summary = result.summary
-    grid, is_audit = summary["grid"], summary["each"] == "audit"
-    rows = [row for row in summary["rows"] if row["error"] is None]
+    summary = read(Sweep, result.summary)
+    grid, is_audit = summary.grid, summary.each == "audit"
+    rows = summary.finished_rows()
     by_seller: dict[str, list[Row]] = {}
     for row in rows:
-        by_seller.setdefault(row["seller"], []).append(row)
+        by_seller.setdefault(row.seller, []).append(row)
     verdict = _audit_verdict if is_audit else _run_verdict
-    parts: list[Part] = [_title(summary, rows)]
-    if failed := summary["failed"]:
-        text = f"{len(failed):,} of {counted(summary['cells'], 'cell')} failed, and gave no figures"
+    parts: list[Part] = [_title(result.summary["scenario"], summary, rows)]
+    if failed := summary.failed:
+        text = f"{len(failed):,} of {counted(summary.cells, 'cell')} failed, and gave no figures"
         parts.append(Verdict("Incomplete", text + ". Resuming tries them again.", "bad"))
     parts += [verdict(name, own, grid) for name, own in by_seller.items()]
     if failed:
@@ -34,22 +30,26 @@ def present(result: Reported) -> list[Part]:
         parts += _audit_plots(rows, grid) if is_audit else _run_plots(rows, grid)
         parts.append(_table(rows, grid, is_audit))
     parts += _readings(result)
-    return [*parts, Notes("What this does not show", _limits(result)), _how_to_repeat(summary)]
+    return [
+        *parts,
+        Notes("What this does not show", _limits(result, summary)),
+        _how_to_repeat(summary),
+    ]
 
 
-def _title(summary: dict[str, Any], rows: list[Row]) -> Title:
-    keys = " by ".join(f"{key} ({len(values):,})" for key, values in summary["grid"].items())
-    text = f"{counted(summary['cells'], summary['each'])}: {keys}"
+def _title(scenario: str, summary: Sweep, rows: list[Row]) -> Title:
+    keys = " by ".join(f"{key} ({len(values):,})" for key, values in summary.grid.items())
+    text = f"{counted(summary.cells, summary.each)}: {keys}"
     for column, noun in ("rounds", "round"), ("seeds", "episode"):
         if sizes := sorted({row[column] for row in rows}):
             text += ", " + (f"{sizes[0]:,} to " if len(sizes) > 1 else "")
             text += counted(sizes[-1], noun)
-    return Title(f"omr sweep: {summary['scenario']}", text)
+    return Title(f"omr sweep: {scenario}", text)
 
 
 def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
     def earned(row: Row) -> float:
-        return float(row["revenue"] * _a_round(row))
+        return float(row["revenue"] * row.a_round)
 
     least, most = min(rows, key=earned), max(rows, key=earned)
     if amount(earned(least), 3) == amount(earned(most), 3):
@@ -59,12 +59,12 @@ def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
             f"earns from {amount(earned(least), 3)} a round ({_where(least, grid)}) "
             f"to {amount(earned(most), 3)} ({_where(most, grid)})."
         )
-    horizons = sorted({row["rounds"] for row in rows})
+    horizons = sorted({row.rounds for row in rows})
     if len(horizons) > 1:
         regrets = [
             span(
-                min(row["regret_lower"] * _a_round(row) for row in rows if row["rounds"] == rounds),
-                max(row["regret_upper"] * _a_round(row) for row in rows if row["rounds"] == rounds),
+                min(row["regret_lower"] * row.a_round for row in rows if row.rounds == rounds),
+                max(row["regret_upper"] * row.a_round for row in rows if row.rounds == rounds),
             )
             + f" at {counted(rounds, 'round')}"
             for rounds in (horizons[0], horizons[-1])
@@ -74,32 +74,32 @@ def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
 
 
 def _audit_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
-    cells = counted(len({row["cell"] for row in rows}), "cell")
-    unsure = len({row["cell"] for row in rows if row["verdict"] == "too few episodes"})
+    cells = counted(len({row.cell for row in rows}), "cell")
+    unsure = len({row.cell for row in rows if row.verdict == "too few episodes"})
     caveat = f" There were too few episodes to tell in {counted(unsure, 'cell')}." if unsure else ""
-    gains = [row for row in rows if row["gain_at_least"] is not None]
+    gains = [row for row in rows if row.gain_at_least is not None]
     caveat += _strategic_revenue(rows, grid)
     if not gains:
         return Verdict(name, f"no gain from lying was shown in {cells}.{caveat}")
-    best = max(gains, key=lambda row: row["gain"] * row["value_scale"])
+    best = max(gains, key=lambda row: row["gain"] * row.value_scale)
     beside = f"on a truthful {_shown(best, 'truthful_utility')}"
-    if best.get("from_round", 1) > 1:
-        beside = f"from round {best['from_round']:,}"
+    if best.from_round > 1:
+        beside = f"from round {best.from_round:,}"
     text = (
-        f"lying pays in {len({row['cell'] for row in gains}):,} of {cells}. The largest gain is "
+        f"lying pays in {len({row.cell for row in gains}):,} of {cells}. The largest gain is "
         f"{_shown(best, 'gain')} {beside}, "
-        f"by {best['method']} ({_where(best, grid)})."
+        f"by {best.method} ({_where(best, grid)})."
     )
     return Verdict(name, text + caveat, "bad")
 
 
 def _strategic_revenue(rows: list[Row], grid: Grid) -> str:
-    known = [row for row in rows if row.get("strategic_revenue") is not None]
-    known.sort(key=lambda row: row["strategic_revenue"] * _a_round(row))
+    known = [row for row in rows if row.strategic_revenue is not None]
+    known.sort(key=lambda row: row["strategic_revenue"] * row.a_round)
     if not known:
         return ""
     least, most = (
-        amount(row["strategic_revenue"] * _a_round(row), 3) for row in (known[0], known[-1])
+        amount(row["strategic_revenue"] * row.a_round, 3) for row in (known[0], known[-1])
     )
     if least == most:
         return f" From a strategic buyer it earns {most} a round."
@@ -110,11 +110,9 @@ def _strategic_revenue(rows: list[Row], grid: Grid) -> str:
 
 
 def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
-    revenue = [_point(row, None, "revenue", _a_round) for row in rows]
+    revenue = [_point(row, None, "revenue") for row in rows]
     regret = [
-        Point(
-            row, None, None, *(row[f"regret_{end}"] * _a_round(row) for end in ("lower", "upper"))
-        )
+        Point(row, None, None, *(row[f"regret_{end}"] * row.a_round for end in ("lower", "upper")))
         for row in rows
     ]
     band = "The band spans the bounds on the hindsight optimum, and the sampling error if known."
@@ -126,16 +124,13 @@ def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
 
 
 def _audit_plots(rows: list[Row], grid: Grid) -> list[Plot]:
-    bounded = {row["method"] for row in rows if row["gain_is_upper_bound"]}
+    bounded = {row.method for row in rows if row.gain_is_upper_bound}
     names = {method: f"{method} (upper bound)" for method in bounded}
-    gain = [
-        _point(row, names.get(row["method"], row["method"]), "gain", lambda row: row["value_scale"])
-        for row in rows
-    ]
-    whole = [row for row in rows if row.get("whole_game", True)]
-    revenue = [_point(row, row["method"], "revenue", _a_round) for row in whole]
-    once = {(row["cell"], row["seller"]): row for row in rows}.values()
-    revenue += [_point(row, "truthful", "truthful_revenue", _a_round) for row in once]
+    gain = [_point(row, names.get(row.method, row.method), "gain") for row in rows]
+    whole = [row for row in rows if row.whole_game]
+    revenue = [_point(row, row.method, "revenue") for row in whole]
+    once = {(row.cell, row.seller): row for row in rows}.values()
+    revenue += [_point(row, "truthful", "truthful_revenue") for row in once]
     gained = f"Utility with each method's bids, less that with truthful ones. {_bars(rows)}"
     earned = f"What the seller earns against each method's bids, and truthful ones. {_bars(rows)}"
     return [
@@ -163,15 +158,15 @@ def _table(rows: list[Row], grid: Grid, is_audit: bool) -> Table:
     if len(rows) > _LISTED_ROWS:
         caption += f" These are the first {_LISTED_ROWS} of {len(rows):,} rows."
     caption += f" {TABLE_FILE} and the JSON have every row and further columns."
-    currency = ", in the file's currency" if any(row["value_scale"] != 1 for row in rows) else ""
+    currency = ", in the file's currency" if any(row.value_scale != 1 for row in rows) else ""
     return Table(
         f"Totals over an episode{currency}", header, body, caption, len(grid) + len(labels)
     )
 
 
-def _failures(failed: list[dict[str, Any]]) -> Notes:
+def _failures(failed: list[Failure]) -> Notes:
     lines = [
-        f"Cell {each['cell']} ({describe(each['settings'])}): {each['error']}"
+        f"Cell {each.cell} ({describe(each.settings)}): {each.error}"
         for each in failed[:_LISTED_NOTES]
     ]
     if len(failed) > _LISTED_NOTES:
@@ -197,12 +192,12 @@ def _and_more(numbers: list[str]) -> str:
     return f" and {counted(len(numbers) - 1, 'other')}" if len(numbers) > 1 else ""
 
 
-def _limits(result: Reported) -> list[str]:
+def _limits(result: Reported, summary: Sweep) -> list[str]:
     lines = [
         "Each interval is for its own row. Over many rows a few will miss, and the best and "
         "worst rows are partly luck. Cells with the same seed share their draws."
     ]
-    if result.summary["each"] == "audit":
+    if summary.each == "audit":
         lines.append("Where these methods show no gain, another strategy may still find one.")
     else:
         lines.append("No better bids are looked for here: that is what --audit does.")
@@ -212,9 +207,9 @@ def _limits(result: Reported) -> list[str]:
     return lines
 
 
-def _how_to_repeat(summary: dict[str, Any]) -> Notes:
-    audit = " --audit" if summary["each"] == "audit" else ""
-    command = f"omr sweep DIR {as_flags(summary['grid'])}{audit}"
+def _how_to_repeat(summary: Sweep) -> Notes:
+    audit = " --audit" if summary.each == "audit" else ""
+    command = f"omr sweep DIR {as_flags(summary.grid)}{audit}"
     return Notes("To repeat this sweep from its folder DIR", [command])
 
 
@@ -223,32 +218,24 @@ def _where(row: Row, grid: Grid) -> str:
     return ", ".join(f"{name}={brief(row[key], grid[key])}" for key, name in names)
 
 
-def _a_round(row: Row) -> float:
-    """What turns an episode's total into currency a round."""
-    return float(row["value_scale"] / row["rounds"])
-
-
-def _estimate(row: Row, column: str) -> Estimate:
-    return Estimate(mean=row[column], low=row.get(f"{column}_low"), high=row.get(f"{column}_high"))
-
-
-def _point(row: Row, method: str | None, column: str, unit: Callable[[Row], float]) -> Point:
-    low, high = ends(_estimate(row, column))
-    return Point(row, method, row[column] * unit(row), low * unit(row), high * unit(row))
+def _point(row: Row, method: str | None, column: str) -> Point:
+    """A gain is a total, and a revenue is a round's."""
+    figure, unit = row.interval(column), row.value_scale if column == "gain" else row.a_round
+    return Point(row, method, *(each * unit for each in (figure.mean, *figure.ends)))
 
 
 def _shown(row: Row, column: str) -> str:
-    scale = 1.0 if column.endswith("updates") else row["value_scale"]
-    if column == "gain" and row["gain_is_upper_bound"]:
+    scale = 1.0 if column.endswith("updates") else row.value_scale
+    if column == "gain" and row.gain_is_upper_bound:
         return f"at most {bound(row['gain'] * scale, upper=True)}"
-    if column == "revenue" and not row.get("whole_game", True):
+    if column == "revenue" and not row.whole_game:
         return "opening only"
-    if column == "gain" and row.get("from_round", 1) > 1:
-        return f"{plus_minus(_estimate(row, column), scale)} from round {row['from_round']:,}"
+    if column == "gain" and row.from_round > 1:
+        return f"{plus_minus(row.interval(column), scale)} from round {row.from_round:,}"
     if column.startswith("regret"):
-        scale = scale if column == "regret" else _a_round(row)
+        scale = scale if column == "regret" else row.a_round
         return span(row["regret_lower"], row["regret_upper"], scale)
-    return plus_minus(None if row[column] is None else _estimate(row, column), scale)
+    return plus_minus(None if row[column] is None else row.interval(column), scale)
 
 
 def _bars(rows: list[Row]) -> str:

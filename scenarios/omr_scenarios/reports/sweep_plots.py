@@ -9,6 +9,7 @@ import numpy as np
 from omr_scenarios.reports.document import Plot
 from omr_scenarios.reports.plotting import COLOURS, colour, label, legend_above, panels
 from omr_scenarios.spec.grid import Grid, as_text
+from omr_scenarios.summaries.sweep import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ _MOST_SEEDS = 20
 
 
 class Point(NamedTuple):
-    row: dict[str, Any]
+    row: Row
     method: str | None
     mean: float | None  # None for a band between bounds
     low: float
@@ -63,7 +64,7 @@ def sweep_plot(
     """With `zero`, the vertical axis is linear and shows 0."""
     key = across(grid)
     others = [each for each in grid if each not in (key, "seed") and len(grid[each]) > 1]
-    sellers = list(dict.fromkeys(point.row["seller"] for point in points))
+    sellers = list(dict.fromkeys(point.row.seller for point in points))
     apart = len(sellers) > 1 and (bool(others) or any(point.method for point in points))
 
     lines = _lines(points, grid, others, apart=apart, named=len(sellers) > 1)
@@ -106,16 +107,16 @@ def _lines(
         words = [f"{label(names[each])}={label(brief(row[each], grid[each]))}" for each in others]
         words = [point.method, *words] if point.method else words
         if not apart and (named or not words):
-            words.insert(0, label(row["seller"]))
-        panel = row["seller"] if apart else ""
+            words.insert(0, label(row.seller))
+        panel = row.seller if apart else ""
         # Long names are cut short, and two lines that then read alike must still be two.
         identity: tuple[str | None, ...] = (point.method, *(as_text(row[each]) for each in others))
-        identity += () if apart else (row["seller"],)
+        identity += () if apart else (row.seller,)
         if identity not in legend:
             text = ", ".join(words)
             legend[identity] = f"{text} ({len(legend) + 1})" if text in taken else text
             taken.add(text)
-        lines[panel, legend[identity]][None if key == "seed" else row["seed"]].append(point)
+        lines[panel, legend[identity]][None if key == "seed" else row.seed].append(point)
     return lines
 
 

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import tomli_w
 
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.measures.gains import undecided
+from omr_scenarios.phrases import amount, bound, counted, plus_minus
 from omr_scenarios.reports import learners
-from omr_scenarios.reports.audit_wording import a_round
+from omr_scenarios.reports.audit.wording import a_round
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import COLOURS, GREY, colour, legend_above
 from omr_scenarios.reports.rules import bidding_rule_plot
-from omr_scenarios.reports.wording import amount, bound, counted, plus_minus, setup_notes, title
+from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.summaries.base import Heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +72,8 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     text = finding.text
     if "rule" in summary:
         text += f" It plays by {summary['rule']}."
-    before, after = (a_round(seller[way]["revenue"], summary) for way in ("truthful", "trained"))
+    revenues = (seller[way]["revenue"]["mean"] for way in ("truthful", "trained"))
+    before, after = (a_round(each, Heading(**summary)) for each in revenues)
     text += f" The seller's revenue goes from {before} a round to {after}."
     if summary.get("trend") in _TRENDS:
         text += f" {_TRENDS[summary['trend']]}, so more --steps may gain more."
@@ -173,8 +177,8 @@ def _usage(summary: dict[str, Any]) -> Table:
         caption += f" The scenario also needs cartel = {summary['cartel']} at its top."
     if "playable" in summary:
         caption += f" `omr run {shlex.quote(summary['playable'])}` plays such a scenario."
-    if summary["method"] == "ppo":
-        caption += " Loading a PPO checkpoint runs code from it: open only those that you trust."
+    if (attack := ATTACKS.get(summary["method"])) and attack.file_warning:
+        caption += f" {attack.file_warning}"
     whose = f"buyer_{next(iter(saved))}'s table" if len(saved) == 1 else "the learners' tables"
     heading = f"To use {'it' if len(saved) == 1 else 'them'} in a scenario"
     return Table(heading, [f"in place of {whose}"], [[line] for line in lines], caption)

@@ -1,64 +1,18 @@
-"""How figures and names are written, the same in every report."""
+"""The title and the notes on sellers and buyers, which are the same in every report."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
-from omr_scenarios.measures.estimates import Estimate
+from omr_scenarios.phrases import amount, bound, counted
 from omr_scenarios.reports.document import Notes, Title
-
-
-def amount(number: float, digits: int = 4) -> str:
-    """About `digits` significant digits, with no exponent in everyday sizes."""
-    if number == 0 or not math.isfinite(number):
-        return f"{abs(number) if number == 0 else number:g}"
-    if abs(number) < 1e-4:
-        return f"{number:.1e}"
-    return f"{number:,.{_decimals(number, digits)}f}"
-
-
-def bound(number: float, *, upper: bool, digits: int = 4) -> str:
-    """Rounded outwards, so that what is printed is still a bound."""
-    if number == 0 or not math.isfinite(number):
-        return amount(number)
-    unit = 10.0 ** -_decimals(number, 2 if abs(number) < 1e-4 else digits)
-    return amount((math.ceil if upper else math.floor)(round(number / unit, 6)) * unit, digits)
-
-
-def span(lower: float, upper: float, scale: float = 1.0) -> str:
-    if lower == upper:
-        return amount(lower * scale)
-    return f"{bound(lower * scale, upper=False)} to {bound(upper * scale, upper=True)}"
-
-
-def plus_minus(figure: Estimate | None, scale: float = 1.0) -> str:
-    if figure is None:
-        return "not counted"
-    mean, low, high = figure["mean"] * scale, figure["low"], figure["high"]
-    if low is None or high is None or high - low <= 1e-12 * abs(figure["mean"]):
-        return amount(mean)
-    if not math.isclose(high - figure["mean"], figure["mean"] - low, rel_tol=0.01):
-        return f"{amount(mean)} ({amount(low * scale, 3)} to {amount(high * scale, 3)})"
-    return f"{amount(mean)} ± {amount((high - low) / 2 * scale, 2)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def title(summary: Mapping[str, Any]) -> Title:
     sizes = [counted(summary["rounds"], "round"), counted(summary["buyers"], "buyer")]
     episodes = f"{counted(summary['seeds'], 'episode')} of seed {summary['seed']}"
     return Title(f"omr {summary['command']}: {summary['scenario']}", ", ".join([*sizes, episodes]))
-
-
-def by_patience(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
-    """A whole summary for each kind of buyer that it covers. A lone one has no name."""
-    if "impatient" not in summary:
-        return {"": summary}
-    return {"patient": summary, "impatient": {**summary, **summary["impatient"]}}
 
 
 def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
@@ -127,7 +81,3 @@ def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
     )
     units = f"In these guarantees, 1 stands for {amount(scale)} in the file's currency"
     return [f"{units}: {converted}." if converted else f"{units}."]
-
-
-def _decimals(number: float, digits: int) -> int:
-    return max(0, digits - 1 - math.floor(math.log10(abs(number))))

@@ -17,6 +17,7 @@ from omr_scenarios.results import Result, make_result
 from omr_scenarios.spec.grid import TABLE_FILE, check_grid, describe
 from omr_scenarios.spec.saved_defaults import sweep_defaults
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load
+from omr_scenarios.summaries.sweep import Failure, Sweep
 from omr_scenarios.sweeping.cells import Outcome, Plan, make_plan
 from omr_scenarios.sweeping.cluster import check_address, play_on_cluster
 from omr_scenarios.sweeping.folder import open_folder
@@ -98,20 +99,17 @@ def sweep(
 
 def _gather(scenario: Scenario, plan: Plan, outcomes: list[Outcome]) -> Result:
     rows = table_rows(plan, outcomes)
-    summary = {
-        "each": plan.command,
-        "grid": plan.grid,
-        "cells": len(plan.cells),
-        "failed": [
-            {"cell": cell.number, "settings": cell.settings, "error": outcome.error}
-            for cell, outcome in zip(plan.cells, outcomes, strict=True)
-            if outcome.error is not None
-        ],
-        "rows": rows,
-    }
+    failed = [
+        Failure(cell=cell.number, settings=cell.settings, error=outcome.error)
+        for cell, outcome in zip(plan.cells, outcomes, strict=True)
+        if outcome.error is not None
+    ]
+    summary = Sweep(
+        each=plan.command, grid=plan.grid, cells=len(outcomes), failed=failed, rows=rows
+    )
     details = {"cells": [outcome.summary for outcome in outcomes]}
     files = {TABLE_FILE: table_file(rows)}
-    result = make_result("sweep", scenario, summary, details=details, files=files)
+    result = make_result("sweep", scenario, summary.to_dict(), details=details, files=files)
     # A resolved scenario would pin the defaults that follow the grid's keys.
     return dataclasses.replace(
         result, summary=result.summary | _common(outcomes), scenario=plan.scenario

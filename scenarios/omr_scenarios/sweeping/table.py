@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from omr_scenarios.reports.audit_wording import saw_whole_game
 from omr_scenarios.results import csv_file
 from omr_scenarios.spec.grid import as_text
+from omr_scenarios.summaries.audit import AuditSummary
+from omr_scenarios.summaries.base import Interval
+from omr_scenarios.summaries.migrations import read
 from omr_scenarios.sweeping.cells import Outcome, Plan
 
 _SIZES = ("rounds", "seeds", "seed", "value_scale")
@@ -62,31 +64,30 @@ def _run_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
         }
 
 
-def _audit_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for name, seller in summary["sellers"].items():
-        truthful = {f"truthful_{key}": figure for key, figure in seller["truthful"].items()}
-        truthful.pop("truthful_surplus", None)
-        strategic = seller.get("strategic") or {"method": None, "revenue": None}
-        for method, found in seller["methods"].items():
-            later = found.get("later") or {}
-            shown = later if later.get("at_least") else found
+def _audit_rows(written: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    summary = read(AuditSummary, written)
+    for name, seller in summary.sellers.items():
+        truthful = {f"truthful_{key}": each for key, each in seller.truthful if key != "surplus"}
+        strategic = seller.strategic
+        for method, found in seller.methods.items():
+            later = found.shown_later
             yield {
                 "seller": name,
                 "method": method,
-                "verdict": seller["verdict"]["kind"],
-                "gain_at_least": shown["at_least"],
-                "gain_is_upper_bound": found.get("upper_bound", False),
-                "whole_game": saw_whole_game(method, found, summary),
-                "from_round": shown.get("round", summary["discount_from"]),
-                "strategic_method": strategic["method"],
-                **_spread(gain=shown["gain"], revenue=found["revenue"], **truthful),
-                **_spread(strategic_revenue=strategic["revenue"]),
+                "verdict": seller.verdict.kind,
+                "gain_at_least": (later or found).at_least,
+                "gain_is_upper_bound": found.upper_bound,
+                "whole_game": found.whole_game,
+                "from_round": later.round if later else summary.discount_from,
+                "strategic_method": strategic.method if strategic else None,
+                **_spread(gain=(later or found).gain, revenue=found.revenue, **truthful),
+                **_spread(strategic_revenue=strategic.revenue if strategic else None),
             }
 
 
-def _spread(**estimates: Mapping[str, Any] | None) -> dict[str, Any]:
+def _spread(**estimates: Mapping[str, Any] | Interval | None) -> dict[str, Any]:
     return {
-        column: estimate[part]
+        column: dict(estimate)[part]
         for name, estimate in estimates.items()
         if estimate is not None
         for column, part in zip(_with_ends(name), ("mean", "low", "high"), strict=True)

@@ -14,7 +14,7 @@ from omr_scenarios.attacks.rules import rule_in_words
 from omr_scenarios.measures.estimates import ends
 from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
 
-MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
+_MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
 _SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
 _LISTED_STRETCHES, _TOLD_STRETCHES = 12, 4  # in the summary, and in a sentence
 _MOST_LATER_STARTS = 6
@@ -97,14 +97,17 @@ class PlanAttack(Attack):
         notes = [
             f"tried again from round{'s' * (len(rounds) > 1)} {listed(rounds, 'and')}, {found}."
         ]
-        if stride > 1:
+        if finer := self.finer_budget(record):
             budget = record.budget["plan_rounds"]
             notes.append(
                 f"The plan is coarse: its budget of {counted(budget, 'round')} made up to "
                 f"{stride:,} of the buyer's rounds share a decision, so a timed lie may be missed. "
-                f"For a finer one, add --set audit.plan_rounds={MORE_BUDGET * budget:_}."
+                f"For a finer one, add --set audit.plan_rounds={finer:_}."
             )
         return notes
+
+    def finer_budget(self, record: Record) -> int | None:
+        return _MORE_BUDGET * record.budget["plan_rounds"] if record.facts["stride"] > 1 else None
 
 
 def _written(start: int, rule: Rule) -> dict[str, Any]:

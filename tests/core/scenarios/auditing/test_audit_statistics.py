@@ -14,10 +14,10 @@ from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.attacks.search import search
 from omr_scenarios.attacks.underbids import TRUTHFUL, Candidate, Underbids
 from omr_scenarios.auditing.audit import audit
-from omr_scenarios.auditing.findings import AttackResult, Bound
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.verdicts import verdict
 from omr_scenarios.measures.gains import gain_figures
+from omr_scenarios.summaries.audit import Bound, MethodResult
 from support.audits import prose, small
 
 UNIFORM = {"kind": "uniform", "low": 0.5, "high": 0.9}
@@ -134,10 +134,11 @@ def test_a_few_episodes_that_agree_are_not_enough():
 
 def test_a_proof_outranks_an_interval():
     figures = gain_figures(np.full(10, 0.5), 1)
-    methods = {"search": AttackResult(figures, figures["gain"], figures["gain"], True, {})}
+    totals = dict.fromkeys(["revenue", "surplus"], figures["gain"])
+    methods = {"search": MethodResult(**figures, **totals, whole_game=True, lies=1.0)}
     assert verdict(methods, None).kind == "manipulable"
-    assert verdict(methods, Bound(0.4, False, "SUM's")).at_least == 0.4
-    assert verdict(methods, Bound(0.0, False, "SUM's")).kind == "no gain found"
+    assert verdict(methods, Bound(gain=0.4, vacuous=False, name="SUM's")).at_least == 0.4
+    assert verdict(methods, Bound(gain=0.0, vacuous=False, name="SUM's")).kind == "no gain found"
 
 
 def test_intervals_cover_a_gain_that_comes_from_rare_updates():

@@ -12,9 +12,10 @@ from omr_scenarios.auditing.request import requested
 from omr_scenarios.cli import app
 from omr_scenarios.comparing.compare import to_compare
 from omr_scenarios.comparing.ranking import ranked
-from omr_scenarios.reports.audit import present
+from omr_scenarios.reports import present
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.spec.sources import to_toml
+from omr_scenarios.summaries.base import Interval
 from support.audits import SELLERS, prose, small
 from support.commands import refusal
 
@@ -25,7 +26,7 @@ QUICK = {"audit__methods": ["plan"], "audit__plan_rounds": 300_000, "audit__cont
 def test_overlapping_intervals_share_their_places():
     spans = {"a": (1, 2), "b": (5, 6), "c": (1.5, 3), "d": (2.5, 4)}
     sellers = {
-        name: {"strategic": {"revenue": {"mean": (low + high) / 2, "low": low, "high": high}}}
+        name: Interval(mean=(low + high) / 2, low=low, high=high)
         for name, (low, high) in spans.items()
     }
     places = {"b": [1, 1], "d": [2, 3], "c": [2, 4], "a": [3, 4]}

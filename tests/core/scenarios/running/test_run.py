@@ -10,7 +10,7 @@ from scipy import stats
 import omr_env
 import omr_scenarios
 from omr_scenarios.measures.estimates import estimate
-from omr_scenarios.reports.wording import amount, bound
+from omr_scenarios.phrases import amount, bound
 from support.commands import omr, omr_json, refusal
 from support.policies import record
 

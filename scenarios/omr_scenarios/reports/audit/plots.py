@@ -6,22 +6,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omr_scenarios.attacks import ATTACKS
-from omr_scenarios.measures.estimates import ends
-from omr_scenarios.reports.audit_wording import capitalised, saw_whole_game, who
+from omr_scenarios.phrases import capitalised
+from omr_scenarios.reports.audit.wording import who
 from omr_scenarios.reports.document import Plot
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above, panels
 from omr_scenarios.reports.rules import bidding_rule_plot
+from omr_scenarios.summaries.audit import AuditSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = {"truthful": GREY} | {method: colour(index) for index, method in enumerate(ATTACKS)}
+
+def _colour(method: str) -> str:
+    """Grey for truthful bids, and for a method that this installation does not have."""
+    return colour(list(ATTACKS).index(method)) if method in ATTACKS else GREY
 
 
-def plots(summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[Plot]:
+def plots(summary: AuditSummary, details: Mapping[str, Any]) -> list[Plot]:
     trained = {
-        f"{name}: {method}": (summary["sellers"][name], method, play)
+        f"{name}: {method}": (summary.sellers[name], method, play)
         for name, plays in details.items()
         for method, play in plays.items()
         if "learning" in play
@@ -29,25 +33,26 @@ def plots(summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[Plot]:
     made = [_gains(summary), _prices(summary, details)]
     if trained:
         samples = {name: play["bids"] for name, (_, _, play) in trained.items()}
-        made += [bidding_rule_plot(samples, summary["value_scale"]), _learning(summary, trained)]
+        made += [bidding_rule_plot(samples, summary.value_scale), _learning(summary, trained)]
     return made
 
 
-def _gains(summary: Mapping[str, Any]) -> Plot:
-    scale, sellers = summary["value_scale"], summary["sellers"]
+def _gains(summary: AuditSummary) -> Plot:
+    scale, sellers = summary.value_scale, summary.sellers
 
     def draw(figure: "Figure") -> None:
         gains, revenues = figure.subplots(1, 2, sharey=True)
         places, names, place = [], [], 0.0
         for name, seller in sellers.items():
-            for way, figures in {"truthful": seller["truthful"], **seller["methods"]}.items():
-                shown = [(revenues, figures["revenue"], scale / summary["rounds"])]
-                shown *= way == "truthful" or saw_whole_game(way, figures, summary)
-                shown += [(gains, figures["gain"], scale)] if way != "truthful" else []
+            for way in "truthful", *seller.methods:
+                figures, per_round = seller.methods.get(way), scale / summary.rounds
+                shown = [(revenues, (figures or seller.truthful).revenue, per_round)]
+                if figures is not None:
+                    shown = [*shown * figures.whole_game, (gains, figures.gain, scale)]
+                hatch = "///" if figures and figures.upper_bound else None
                 for axes, estimate, unit in shown:
-                    mean, (low, high) = estimate["mean"] * unit, np.multiply(ends(estimate), unit)
-                    hatch = "///" if figures.get("upper_bound") else None
-                    axes.barh(place, mean, color=_COLOURS[way], hatch=hatch, edgecolor="white")
+                    mean, (low, high) = estimate.mean * unit, np.multiply(estimate.ends, unit)
+                    axes.barh(place, mean, color=_colour(way), hatch=hatch, edgecolor="white")
                     axes.plot([low, high], [place] * 2, "|-", color="black", linewidth=1)
                     axes.annotate(
                         f"{mean:,.0f}" if abs(mean) >= 1000 else f"{mean:.3g}",
@@ -72,23 +77,23 @@ def _gains(summary: Mapping[str, Any]) -> Plot:
         figure.set_size_inches(WIDTH, 0.9 + 0.32 * place)
 
     caption = "Gain is utility less truthful utility. Black marks span the 95% intervals."
-    if any(each["methods"].get("exact", {}).get("upper_bound") for each in sellers.values()):
+    if any(each.exact and each.exact.upper_bound for each in sellers.values()):
         caption += " Hatched bars are of a buyer that is told the seller's coins."
     return Plot("gains", "Gains and revenue", caption, draw)
 
 
-def _prices(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Plot:
+def _prices(summary: AuditSummary, details: Mapping[str, Any]) -> Plot:
     curves = {}
     for name, plays in details.items():
-        methods = summary["sellers"][name]["methods"]
-        gains = {way: methods[way]["gain"]["mean"] for way in plays if way != "truthful"}
+        methods, strategic = summary.sellers[name].methods, summary.sellers[name].strategic
+        gains = {way: methods[way].gain.mean for way in plays if way != "truthful"}
         # The way comes first, so that it survives when a long name is cut short.
         curves[f"truthful, against {name}"] = plays["truthful"]["curves"]
         if gains:
-            best = (summary["sellers"][name].get("strategic") or {}).get("method")
-            best = best if best in gains else max(gains, key=gains.__getitem__)
+            best = max(gains, key=gains.__getitem__)
+            best = strategic.method if strategic and strategic.method in gains else best
             curves[f"{best}, against {name}"] = plays[best]["curves"]
-    plot = prices_plot(curves, summary["value_scale"])
+    plot = prices_plot(curves, summary.value_scale)
     caption = (
         f"{capitalised(who(summary))}'s own rounds, under truthful bids and the best strategy "
         f"found. {plot.caption}"
@@ -96,8 +101,8 @@ def _prices(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Plot:
     return Plot(plot.name, plot.title, caption, plot.draw)
 
 
-def _learning(summary: Mapping[str, Any], trained: Mapping[str, Any]) -> Plot:
-    scale = summary["value_scale"]
+def _learning(summary: AuditSummary, trained: Mapping[str, Any]) -> Plot:
+    scale = summary.value_scale
 
     def draw(figure: "Figure") -> None:
         for axes, (seller, method, play) in zip(
@@ -105,8 +110,8 @@ def _learning(summary: Mapping[str, Any], trained: Mapping[str, Any]) -> Plot:
         ):
             curve = np.multiply(play["learning"], scale)
             steps = np.arange(1, len(curve) + 1)
-            axes.plot(steps, curve, ".-", markersize=3, color=_COLOURS[method], label=method)
-            truthful = seller["truthful"]["utility"]["mean"] * scale
+            axes.plot(steps, curve, ".-", markersize=3, color=_colour(method), label=method)
+            truthful = seller.truthful.utility.mean * scale
             axes.axhline(truthful, color=GREY, linestyle="--", label="truthful")
             axes.set_xlabel("iteration")
         figure.axes[0].set_ylabel("utility")

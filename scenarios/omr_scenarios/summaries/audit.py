@@ -1,0 +1,197 @@
+"""The result of an audit. Revenue and surplus are totals over an episode, with values in [0, 1]."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import Field
+
+from omr_scenarios.summaries.base import Heading, Interval, Model
+
+VerdictKind = Literal["manipulable", "too few episodes", "no gain found", "gain at most"]
+
+
+class Gain(Model):
+    """A paired gain in utility over truthful bids. `gain_figures` explains its fields."""
+
+    gain: Interval
+    at_least: float | None
+    unseen: float = 0.0
+    episodes_alike: bool = False
+    too_few_episodes: bool = False
+
+
+class LaterGain(Gain):
+    """A gain that is discounted from a later round. Until then the buyer lost nothing."""
+
+    round: int
+    truthful_utility: float
+
+
+class RevenueRange(Model):
+    """The revenue that strategies leave which are equally good for the buyer."""
+
+    lower: float
+    upper: float
+
+
+class MethodResult(Gain):
+    """What one method found against one seller."""
+
+    revenue: Interval
+    surplus: Interval
+    whole_game: bool  # whether its strategy was chosen with every round in view
+    upper_bound: bool = False  # whether the buyer was told the seller's coins
+    lies: float | None = None  # the share of the buyer's bids that are not its value
+    costly_lies: float | None = None
+    budget: dict[str, int] = Field(default_factory=dict)
+    later: LaterGain | None = None
+    revenue_range: RevenueRange | None = None
+    file: str | None = None  # the saved strategy, in the results folder
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """The keys that are this method's own, such as a plan's `stride`."""
+        return self.model_extra or {}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the figures were computed, and not sampled by playing a strategy."""
+        return self.lies is None
+
+    @property
+    def shown_later(self) -> LaterGain | None:
+        return self.later if self.later and self.later.at_least else None
+
+
+class Verdict(Model):
+    kind: VerdictKind
+    at_least: float | None
+    shown_by: str | None
+    from_round: int  # that `at_least` is discounted from
+    at_most: float | None
+    bounded_by: str | None  # an exact method, or "bound" for the seller's own
+
+
+class Bound(Model):
+    """A seller's proven limit on any strategy's gain."""
+
+    gain: float
+    vacuous: bool
+    name: str
+
+
+class Baseline(Model):
+    """The figures of truthful bids."""
+
+    utility: Interval
+    revenue: Interval
+    surplus: Interval
+    updates: Interval | None
+
+
+class Strategic(Model):
+    """The outcome with a buyer who never stops optimising. Its method may be "truthful"."""
+
+    method: str
+    revenue: Interval
+    surplus: Interval
+    revenue_range: RevenueRange | None = None
+
+
+class Findings(Model):
+    """What all the methods found against one seller."""
+
+    verdict: Verdict
+    truthful: Baseline
+    strategic: Strategic | None  # None if no method had the whole game in view
+    methods: dict[str, MethodResult]
+    bound: Bound | None
+
+    @property
+    def exact(self) -> MethodResult | None:
+        return next((each for each in self.methods.values() if each.is_exact), None)
+
+    @property
+    def sampled(self) -> dict[str, MethodResult]:
+        return {name: each for name, each in self.methods.items() if not each.is_exact}
+
+
+class AuditedSeller(Findings):
+    """The findings, beside what `describe_seller` says of the seller."""
+
+    epsilon: float | None = None
+    rho: float | None = None
+    delay: int | None = None
+    learns: bool = True
+    outside_assumptions: str | None = None
+
+
+class Control(Model):
+    """What a method found, on the same budget, against a seller that can be manipulated."""
+
+    seller: str
+    found: bool
+    undecided: bool
+    gain: Interval
+    truthful_utility: Interval
+    budget: dict[str, int]
+
+    @property
+    def succeeded(self) -> bool:
+        return self.found or self.undecided
+
+
+class Hardening(Model):
+    """Paired differences in revenue between a seller and its delayed twin."""
+
+    twin: str
+    cost: Interval  # with truthful bids
+    saving: Interval | None  # with the strategic buyer's, if there is one
+
+
+class LoneAttack(Model):
+    """What one repeat buyer could take from one seller."""
+
+    verdict: Verdict
+    gain: Interval
+    extra_surplus: Interval
+    lost_revenue: Interval
+
+
+class RepeatBuyer(Model):
+    buyer: int
+    id: str | None
+    rounds: float
+    stake: float
+    episodes: int
+    sellers: dict[str, LoneAttack]
+
+
+class AuditedBuyer(Model):
+    """The buyer or cartel that may lie."""
+
+    buyer: int
+    buyer_id: str | None
+    cartel: Sequence[int] | None
+    cartel_ids: list[str] | None
+    buyer_rounds: float
+    too_few_rounds: bool
+    discount: float
+    discount_from: int
+    bids: Sequence[float] | None
+    defaults: int
+
+
+class Audit(AuditedBuyer):
+    sellers: dict[str, AuditedSeller]
+    hardening: dict[str, Hardening] = Field(default_factory=dict)
+    repeat_buyers: list[RepeatBuyer] = Field(default_factory=list)
+    controls: dict[str, dict[str, Control]] = Field(default_factory=dict)  # by seller and method
+
+
+class Setup(Heading, AuditedBuyer):
+    """The game and the buyer of an audit, a comparison or a frontier."""
+
+
+class AuditSummary(Setup, Audit):
+    """An audit under its heading, as a report reads it."""
