@@ -24,9 +24,14 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
 
 
+def benchmark_names() -> list[str]:
+    """The benchmark's tasks, such as "v1/ratchet". Each version has a folder."""
+    return sorted(f"{path.parent.name}/{path.stem}" for path in _SHIPPED.glob("v*/*.toml"))
+
+
 def locate(source: str | os.PathLike[str]) -> Path:
     """A shipped name wins over a file of just that name, which `./name` still reaches."""
-    if source in shipped_names():
+    if source in shipped_names() + benchmark_names():
         return _SHIPPED / f"{source}.toml"
     _absolute(source, Path())
     path = Path(source).expanduser()
@@ -36,7 +41,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
         raise InputError(f"{source} is a folder, and holds no scenario.toml")
     if not path.exists():
         beside = sorted(str(each) for each in path.parent.glob("*.toml"))
-        raise unknown("scenario", str(source), shipped_names() + beside)
+        tasks = [name for name in benchmark_names() if Path(name).parent == path.parent]
+        raise unknown("scenario", str(source), (tasks or shipped_names()) + beside)
     return path
 
 

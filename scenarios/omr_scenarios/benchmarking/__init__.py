@@ -1,0 +1,1 @@
+"""The benchmark for RL buyers: its tasks, their references, and the score."""
