@@ -14,6 +14,7 @@ from omr_env.errors import InputError, check_count, import_pandas
 from omr_env.game import Game
 from omr_env.kernels.streams import check_seed
 from omr_env.limits import MAX_SEEDS, MAX_STATE_BYTES
+from omr_env.policies.after_play import running_checks_afterwards
 from omr_env.policies.checks import warning_of_global_randomness
 from omr_env.protocol.ledger import Ledger
 from omr_env.protocol.records import Played
@@ -81,6 +82,7 @@ class Block:
         return self.price <= self.bid
 
 
+@running_checks_afterwards()
 @warning_of_global_randomness()
 def play(
     game: Game,

@@ -1,45 +1,44 @@
 """A policy trained elsewhere, as a buyer."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
+from omr_agents.functions.caller import ACTION
+from omr_agents.functions.player import FunctionPlayer
 from omr_env.arrays import Floats
 from omr_env.envs.actions import DEFAULT_LEVELS, BidEncoding, BuyerAction
-from omr_env.errors import InputError
-from omr_env.observations import Observation
 from omr_env.policies.batch import BatchBuyer, BatchView
-from omr_env.protocol.moves import as_column
 
 
-class FunctionBuyer(BatchBuyer):
+class FunctionBuyer(FunctionPlayer, BatchBuyer):
     """Plays any function from a flat observation to an action.
 
-    `action`, `levels` and `bids` must be those of the environment that it was trained in. With
-    `batched`, the function takes a stack of observations and returns an action for each. Results
-    are reproducible only if the function is deterministic.
+    All games share the function, so it must remember nothing itself. Results are reproducible only
+    if it is deterministic.
+
+    Args:
+        action: With `levels` and `bids`, as in the environment that it was trained in.
+        batched: The function takes a stack of observations, and returns an action for each.
+        recurrent: The function takes `(observations, state, episode_start)` for a stack of games,
+            and returns `(actions, state)`. The state is None in a game's first call, and
+            afterwards what the function last returned for those games.
     """
+
+    _encoding: BidEncoding
 
     def __init__(
         self,
-        function: Callable[[Floats], Any],
+        function: Callable[..., Any],
         *,
         action: BuyerAction = "raw",
         levels: int = DEFAULT_LEVELS,
         bids: Sequence[float] | None = None,
         batched: bool = False,
+        recurrent: bool = False,
     ) -> None:
-        if not callable(function):
-            raise InputError(f"function must be callable, not {function!r:.80}")
-        self._function = function
+        super().__init__(function, batched, recurrent)
         self._encoding = BidEncoding(action, levels, bids)
-        self._batched = batched
 
     def bid(self, view: BatchView) -> Floats:
-        what = "the action that the function returns"
-        observations = cast(Observation, view.observation).array
         values = view.value.copy()  # the function may normalise its input in place
-        if self._batched:
-            actions = self._function(observations)
-        else:
-            actions = [as_column(self._function(seen), 1, what) for seen in observations]
-        return self._encoding.decode(actions, values, what)
+        return self._encoding.decode(self._act(view), values, ACTION)

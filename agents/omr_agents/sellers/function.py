@@ -1,52 +1,42 @@
 """A policy trained elsewhere, as a seller."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
-
-from omr_env.arrays import Floats
+from omr_agents.functions.caller import ACTION
+from omr_agents.functions.player import FunctionPlayer
 from omr_env.envs.actions import DEFAULT_LEVELS, OfferEncoding, SellerAction
-from omr_env.errors import InputError
-from omr_env.observations import Observation
 from omr_env.policies.batch import BatchSeller, BatchView
 from omr_env.protocol.records import Offer
 
-_WHAT = "the action that the function returns"
 
-
-class FunctionSeller(BatchSeller):
+class FunctionSeller(FunctionPlayer, BatchSeller):
     """Plays any function from a flat observation to an action.
 
-    `action` and `levels` must be those of the environment that it was trained in. With `batched`,
-    the function takes a stack of observations and returns an action for each. All games share the
-    function, so it should remember nothing. Results are reproducible only if it is deterministic.
+    `action` and `levels` must be those of the environment that it was trained in. `batched` and
+    `recurrent` are as for `FunctionBuyer`.
     """
+
+    _encoding: OfferEncoding
 
     def __init__(
         self,
-        function: Callable[[Floats], Any],
+        function: Callable[..., Any],
         *,
         action: SellerAction = "weights",
         levels: int = DEFAULT_LEVELS,
         batched: bool = False,
+        recurrent: bool = False,
     ) -> None:
-        if not callable(function):
-            raise InputError(f"function must be callable, not {function!r:.80}")
-        self._function = function
+        super().__init__(function, batched, recurrent)
         self._encoding = OfferEncoding(action, 1, levels)  # only its space needs the dimension
-        self._batched = batched
 
     @property
     def runs_in_python(self) -> bool:
         return not self._batched
 
     def commit(self, view: BatchView) -> Offer:
-        observations = cast(Observation, view.observation).array
-        if self._batched:
-            return self._encoding.decode(self._function(observations), view.context, _WHAT)
-        offers = [
-            self._encoding.decode(self._function(seen), context[None], _WHAT)
-            for seen, context in zip(observations, view.context, strict=True)
-        ]
-        return Offer(*map(np.concatenate, zip(*offers, strict=True)))
+        return self._encoding.decode(self._act(view), view.context, ACTION)
+
+    def _action_width(self) -> int:
+        return self.setting.dim if self._encoding.kind == "weights" else 1

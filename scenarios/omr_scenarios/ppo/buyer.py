@@ -7,14 +7,15 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 
 from omr_agents.buyers.saved import check_format, read_saved_buyer, stored_array
 from omr_agents.buyers.trained import TrainedBuyer
 from omr_agents.buyers.training_window import check_bids
-from omr_env.arrays import Floats
+from omr_env.arrays import Floats, Ints
 from omr_env.errors import InputError, check_flag, check_number
 from omr_env.observations import Observation, Setting
+from omr_env.policies.batch import BatchView
 
 FORMAT = 1
 _NOTES = "omr.json"  # what we add to Stable-Baselines3's zip
@@ -33,7 +34,7 @@ def require_ppo() -> None:
 
 
 class PPOBuyer(TrainedBuyer):
-    """Plays the likeliest action of a Stable-Baselines3 PPO checkpoint.
+    """Plays the likeliest action of a checkpoint of Stable-Baselines3's PPO or RecurrentPPO.
 
     Loading a checkpoint runs code from it: open only those that you trust.
 
@@ -46,7 +47,7 @@ class PPOBuyer(TrainedBuyer):
     ) -> None:
         notes = _read_notes(content, source)
         require_ppo()
-        from omr_scenarios.ppo.model import Actor
+        from omr_scenarios.ppo.model import Actor, RecurrentActor, is_recurrent
 
         self._content, self._until = content, notes["until"]
         self._keeps_rule = notes.get("keeps_rule", False)
@@ -55,7 +56,8 @@ class PPOBuyer(TrainedBuyer):
         bids = check_bids(bids)
         if self._layout and bids is not None and bids != notes["bids"]:
             raise InputError(f"{source} records its own actions, which are not these: drop bids")
-        self._actor = Actor(content, source, bids or notes["bids"])
+        actor = RecurrentActor if is_recurrent(content) else Actor
+        self._actor = actor(content, source, bids or notes["bids"])
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, bids: Sequence[float] | None = None) -> "PPOBuyer":
@@ -76,11 +78,27 @@ class PPOBuyer(TrainedBuyer):
                 f"and this game's have {setting.observation_size} entries: train one for this game"
             )
 
+    def allocate(self, slots: int) -> None:
+        super().allocate(slots)
+        self._memory = self._actor.blank_memory(slots)
+
+    def reset(self, slots: Ints) -> None:
+        if self._memory is not None:
+            self._memory[slots] = 0
+
+    def bid(self, view: BatchView) -> Floats:
+        if self._memory is None:
+            return super().bid(view)
+        memory = self._memory[view.slots]
+        bids = self._actor.bid(cast(Observation, view.observation), memory)
+        self._memory[view.slots] = memory
+        return bids
+
     def _trained_bids(self, seen: Observation) -> Floats:
         return self._actor.bid(seen)
 
     def to_bytes(self) -> bytes:
-        """A zip that `stable_baselines3.PPO.load` also opens."""
+        """A zip that the `load` of the algorithm that trained it also opens."""
         return self._content
 
 

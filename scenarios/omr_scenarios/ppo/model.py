@@ -2,8 +2,10 @@
 
 import io
 import random
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import torch
 from gymnasium.spaces import Box, Discrete, Space
 from stable_baselines3 import PPO
 
-from omr_env.arrays import Floats
+from omr_env.arrays import Doubles, Floats
 from omr_env.envs.actions import BidEncoding
 from omr_env.errors import InputError
 from omr_env.observations import Observation
@@ -43,10 +45,27 @@ def seeded(*entropy: int) -> Iterator[None]:
         np.random.set_state(numpy_state)  # noqa: NPY002
 
 
+def is_recurrent(content: bytes) -> bool:
+    """Whether its weights include an LSTM. This runs no code from the checkpoint."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return b"lstm_actor.weight" in archive.read("policy.pth")
+    except Exception:  # `open_model` says what is wrong with it
+        return False
+
+
 def open_model(content: bytes, source: str) -> PPO:
+    algorithm: Any = PPO
+    if is_recurrent(content):
+        if find_spec("sb3_contrib") is None:
+            raise InputError(f"{source} is a RecurrentPPO checkpoint: pip install sb3-contrib")
+        from sb3_contrib import RecurrentPPO
+
+        algorithm = RecurrentPPO
     try:
         with seeded(0):
-            return PPO.load(io.BytesIO(content), device="cpu")
+            model: PPO = algorithm.load(io.BytesIO(content), device="cpu")
+            return model
     except Exception as error:  # unpickling can raise anything
         raise InputError(f"{source} is damaged, or is not a PPO checkpoint: {error}") from None
 
@@ -61,13 +80,36 @@ class Actor:
         # In float32 the batch's size changes the rounding enough to change a bid now and then.
         self._policy = model.policy.double().eval()
 
-    def bid(self, seen: Observation) -> Floats:
+    def blank_memory(self, games: int) -> Doubles | None:
+        return None
+
+    def bid(self, seen: Observation, memory: Doubles | None = None) -> Floats:
+        """`memory` has a row for each observation, and is updated in place."""
         policy = self._policy
         with torch.no_grad(), one_thread():
             features = policy.pi_features_extractor(torch.from_numpy(seen.array).double())
+            features = self._recall(features, memory)
             outputs = policy.action_net(policy.mlp_extractor.forward_actor(features)).numpy()
         actions = outputs.argmax(axis=1) if self._encoding.kind == "discrete" else outputs
         return self._encoding.decode(actions, seen.value, "the checkpoint's action")
+
+    def _recall(self, features: torch.Tensor, memory: Doubles | None) -> torch.Tensor:
+        return features
+
+
+class RecurrentActor(Actor):
+    def blank_memory(self, games: int) -> Doubles:
+        """For each game, the hidden state and the cell state of each layer."""
+        lstm: Any = self._policy.lstm_actor
+        return np.zeros((games, 2, lstm.num_layers, lstm.hidden_size))
+
+    def _recall(self, features: torch.Tensor, memory: Doubles | None) -> torch.Tensor:
+        lstm: Any = self._policy.lstm_actor
+        kept = torch.from_numpy(memory).permute(1, 2, 0, 3)
+        outputs, states = lstm(features[None], tuple(kept.contiguous()))
+        kept.copy_(torch.stack(states))
+        recalled: torch.Tensor = outputs[0]
+        return recalled
 
 
 def _encoding_of(space: Space[Any], bids: Sequence[float] | None, source: str) -> BidEncoding:

@@ -1,0 +1,1 @@
+"""What `FunctionBuyer` and `FunctionSeller` share: calling a policy that was trained elsewhere."""
