@@ -25,6 +25,7 @@ from omr_env.policies.batch import (
 )
 from omr_env.policies.checks import check_methods, copy_for_a_game, warn_of_repeated_draws
 from omr_env.policies.copying import deep_copies
+from omr_env.policies.references import functions_of
 from omr_env.policies.single import (
     Buyer,
     Market,
@@ -70,7 +71,7 @@ class _Copies(BatchPolicy, Generic[Template]):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
         if hasattr(self, "_copies"):  # in play, where these never change
-            for shared in self.template, self.setting:
+            for shared in self.template, self.setting, *functions_of(self.template):
                 memo.setdefault(id(shared), shared)
             twins = deep_copies(list(self._copies.values()), memo)
             memo[id(self._copies)] = dict(zip(self._copies, twins, strict=True))

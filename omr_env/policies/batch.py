@@ -15,6 +15,7 @@ from omr_env.arrays import Bools, Doubles, Floats, Ints, Keys
 from omr_env.kernels.compiled import Call
 from omr_env.kernels.streams import uniforms
 from omr_env.observations import Observation, Setting
+from omr_env.policies.copying import rebind
 from omr_env.protocol.draws import valid_draw
 from omr_env.protocol.records import Offer
 
@@ -70,6 +71,7 @@ class BatchPolicy:
     def spawn(self, setting: Setting, slots: int) -> Self:
         """A copy of this template that is ready to play."""
         player = copy.copy(self)
+        rebind(player, self)
         player.setting = setting
         player.keys = np.zeros(slots, np.uint64)
         player.allocate(slots)

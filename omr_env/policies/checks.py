@@ -46,7 +46,7 @@ def copy_for_a_game(template: Template, key: int) -> Template:
     copied: dict[int, Any] = {}
     try:
         policy = deep_copy(template, copied)
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(
             f"each game gets a deep copy of {type(template).__name__}, which failed ({error}): "
             "create files, locks and the like in reset(), not in __init__()"

@@ -4,7 +4,6 @@ Sizes follow from counts and never from the clock, so that a seed repeats. The u
 round of one game against a small compiled seller.
 """
 
-import copy
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -20,6 +19,8 @@ from omr_env.errors import InputError
 from omr_env.game import Game
 from omr_env.kernels.streams import TRAINING_EPISODES
 from omr_env.limits import MAX_TRAINING_BYTES
+from omr_env.policies.copying import fork
+from omr_env.policies.references import functions_of
 
 DEFAULT_ITERATIONS = 60  # but fewer in a long game
 
@@ -141,7 +142,10 @@ class RolloutCollector:
                 return match, played
             self._opened = index, match, played
         _, match, played = self._opened
-        return copy.deepcopy(match, {id(match.game): match.game}), played
+        copied = fork(match, [match.game, *functions_of(self._seller, self._others)])
+        if copied is None:  # use up the original, and replay the opening in the next iteration
+            self._opened = None
+        return copied or match, played
 
 
 def _cost_in_first_version(lineup: Lineup) -> int:

@@ -6,10 +6,11 @@ that round's bid would have done at its own price. So it meets an ordinary game,
 
 The posted price is what the learner would commit in that round of its game, were the context
 today's. Where the two contexts are equal, that is what it does commit. Elsewhere a copy is asked,
-and thrown away. Up to round D its game has not begun, and a new seller is asked for a first price.
+and thrown away; a seller that cannot be copied is rebuilt by replaying its game. Up to round D its
+game has not begun, and a new seller is asked for a first price.
 """
 
-import copy
+import contextlib
 import dataclasses
 import math
 
@@ -17,16 +18,18 @@ import numpy as np
 
 from omr_agents.sellers.delay_buffer import DelayBuffer, exchange
 from omr_agents.sellers.delayed.quoting import can_quote, quote_and_play
+from omr_agents.sellers.delayed.transcript import Transcript, seller_deal, teach
 from omr_agents.sellers.expert import blank_offer
 from omr_env.arrays import Floats, Ints, Keys
 from omr_env.engine.players import ScriptedSeller
-from omr_env.errors import InputError
 from omr_env.game import Game
 from omr_env.kernels.streams import uniforms
 from omr_env.observations import Setting
 from omr_env.policies.batch import BatchSeller, BatchView
+from omr_env.policies.copying import fork
+from omr_env.policies.references import functions_of
 from omr_env.protocol.history import History
-from omr_env.protocol.records import Deal, Offer, Played
+from omr_env.protocol.records import Deal, Offer
 
 # A new Python seller costs several rounds of play. So while the context stays the same, its first
 # price is drawn afresh only this many times in a game.
@@ -43,6 +46,8 @@ class LateGame:
         self._learner = ScriptedSeller(self._game, slots, template)
         self._history = History(setting, slots, 1, for_seller=True) if template.observes else None
         self._can_quote = can_quote(self.learner)
+        may_copy = setting.dim > 1 and not self._can_quote
+        self._transcript = Transcript(template, self._game, slots, is_needed=may_copy)
         self._keys = np.zeros(slots, np.uint64)
         self._pending: tuple[Ints | slice, Deal, Offer] | None = None
         self._stride = max(1, math.ceil(held.delay / _MOST_OPENINGS) * template.runs_in_python)
@@ -77,6 +82,7 @@ class LateGame:
             if not is_alike:
                 _put(offer, rows, quote_and_play(self.learner, deal, bids[rows], today))
             elif len(rows):
+                self._transcript.record(deal, bids[rows])
                 _put(offer, rows, self._learner.play_ahead(deal, bids[rows]))
             return offer
         # A copy is needed in every round, so the rounds cannot be played at once.
@@ -94,7 +100,7 @@ class LateGame:
         return due
 
     def _late(self, view: BatchView, contexts: Floats, rows: Ints | slice) -> Deal:
-        return _deal(view.slots[rows], view.round[rows] - self._held.delay, contexts[rows])
+        return seller_deal(view.slots[rows], view.round[rows] - self._held.delay, contexts[rows])
 
     def _commit(self, view: BatchView, contexts: Floats) -> Offer:
         """`contexts` are those of D rounds ago."""
@@ -108,8 +114,7 @@ class LateGame:
         differs = deal.context != view.context[rows]
         moved = begun[differs.any(axis=1)] if np.count_nonzero(differs) else begun[:0]
         if len(moved):
-            stand_in = self._learner if self._can_quote else self._copy_of_learner()
-            quoted = stand_in.commit(self._late(view, view.context, moved), self._history)
+            quoted = self._quote(self._late(view, view.context, moved))
         own = self._learner.commit(deal, self._history)
         self._pending = rows, deal, own
         _put(offer, rows, own)
@@ -121,23 +126,23 @@ class LateGame:
         if self._pending is None:
             return
         (rows, deal, own), self._pending = self._pending, None
-        bids = bids[rows]
-        if self._history is not None:
-            self._history.record(deal, own, bids)
-        revenue = (own.price * (own.price <= bids)).astype(np.float64)
-        self._learner.learn(Played(deal, own, bids, revenue, np.zeros(len(bids))))
+        self._transcript.record(deal, bids[rows])
+        teach(self._learner, self._history, deal, own, bids[rows])
 
-    def _copy_of_learner(self) -> ScriptedSeller:
-        # What the template holds, such as a trained model, is shared by all its players anyway.
-        shared = [self._game.setting, *vars(self._template).values()]
-        try:
-            return copy.deepcopy(self._learner, {id(each): each for each in shared})
-        except TypeError as error:
-            name = getattr(self._template, "name", type(self._template).__name__)
-            raise InputError(
-                f"where contexts vary, Delayed prices each round by a deep copy of {name}, which "
-                f"failed ({error}): keep files, locks and the like outside the seller"
-            ) from None
+    def _quote(self, deal: Deal) -> Offer:
+        """What the learner would commit in `deal`. Asking must not change it."""
+        if self._can_quote:
+            return self._learner.commit(deal, self._history)
+        # If a copy fails to answer, copying may be the cause. If not, the replay fails too.
+        with contextlib.suppress(Exception):
+            if stand_in := fork(self._learner, self._shared()):
+                return stand_in.commit(deal, self._history)
+        return self._transcript.quote(deal, self._keys[deal.slots])
+
+    def _shared(self) -> list[object]:
+        """What the template holds, such as a trained model, is shared by all its players anyway."""
+        template = self._template
+        return [self._game.setting, *vars(template).values(), *functions_of(vars(template))]
 
     def _opening_offer(self, view: BatchView) -> Offer:
         """An offer with the rows up to round D filled in."""
@@ -161,13 +166,7 @@ class LateGame:
         # Counters below 0 are ones that the learner has no round for.
         opener.policy.begin(places, uniforms(self._keys[slots], -1 - draws).view(np.uint64))
         history = None if self._history is None else History(setting, size, 1, for_seller=True)
-        return opener.commit(_deal(places, np.ones(size, np.int64), contexts), history)
-
-
-def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
-    """A seller is shown neither the buyer nor the value, so both are left at 0."""
-    size = len(slots)
-    return Deal(slots, rounds, np.zeros(size, np.int64), contexts, np.zeros(size, np.float32))
+        return opener.commit(seller_deal(places, np.ones(size, np.int64), contexts), history)
 
 
 def _put(offer: Offer, rows: Ints | slice, part: Offer) -> None:

@@ -1,33 +1,41 @@
 """The states of a user's own deterministic seller, found by running it on every bid.
 
 A state is the seller's pickle, so equal states merge. The window of past rounds in its
-observation is part of the state only if the seller ever looks at it.
+observation is part of the state only if the seller ever looks at it. If the seller cannot be
+pickled, or its pickles play differently from itself, a state is instead the list of bids so far,
+and the seller is replayed from round 1. No states merge then, so only short games can be solved.
 """
 
 import copy
-import io
 import pickle
 import random
-import types
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from omr_agents.sellers.models import Layer, Round, unsolvable
 from omr_env import BatchOutcome, BatchView, Game, Observation, Outcome, Seller, View
-from omr_env.arrays import Floats
+from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.engine.players import AnySeller
+from omr_env.errors import InputError
 from omr_env.limits import MAX_EXACT_OWN_MOVES
 from omr_env.observations import Setting
+from omr_env.policies.checks import copy_for_a_game
+from omr_env.policies.generators import generators_among
+from omr_env.policies.references import parts_of
 from omr_env.protocol.history import SELLER, History
 from omr_env.protocol.moves import as_numbers, offer_prices, offer_weights
 from omr_env.protocol.records import Deal, Offer
+from omr_scenarios.attacks.exact.freezing import Freezer
 from omr_scenarios.attacks.exact.script import NoRandomness
 
 _MAX_BYTES = 2**28  # of all the pickles made
-_GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
-_SHARED = (type, types.FunctionType, types.ModuleType, Setting, NoRandomness)
+# The states found must match plain play in this many games with random bids, or in fewer long ones.
+_CHECKED_GAMES, _CHECKED_ROUNDS = 16, 20_000
+
+# A round's price in each state, the next state after each bid, and those next states.
+_Step: TypeAlias = tuple[Doubles, Ints, list[Any]]
 
 
 class _LooksBack(BaseException):
@@ -55,82 +63,131 @@ class _State(NamedTuple):
     history: History | None
 
 
-class _Freezer:
-    """Pickles states. Classes and functions stay shared, as they do in a deep copy."""
-
-    def __init__(self, who: str) -> None:
-        self._who = who
-        self._shared: dict[int, object] = {}
-        self.bytes_made = 0
-
-    def freeze(self, thing: object) -> bytes:
-        file = io.BytesIO()
-        pickler: Any = pickle.Pickler(file)
-        pickler.persistent_id = self._share
-        try:
-            pickler.dump(thing)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
-            raise unsolvable(f"the state of {self._who} cannot be pickled: {error}") from None
-        self.bytes_made += file.tell()
-        return file.getvalue()
-
-    def thaw(self, frozen: bytes) -> Any:
-        unpickler: Any = pickle.Unpickler(io.BytesIO(frozen))
-        unpickler.persistent_load = self._shared.__getitem__
-        return unpickler.load()
-
-    def _share(self, thing: object) -> int | None:
-        if issubclass(type(thing), _SHARED):
-            self._shared[id(thing)] = thing
-            return id(thing)
-        if issubclass(type(thing), _GENERATORS):
-            raise unsolvable(f"{self._who} keeps a random generator")
-        return None
-
-
 def own_layers(
     seller: AnySeller, game: Game, script: Sequence[Round], allowed: Floats
 ) -> list[Layer]:
     if isinstance(seller, Seller):
         try:
-            return _Explorer(seller, game, with_history=False).layers(script, allowed)
+            return _explore(seller, game, script, allowed, with_history=False)
         except _LooksBack:
             pass
     observes = isinstance(seller, Seller) or seller.observes
-    return _Explorer(seller, game, with_history=observes).layers(script, allowed)
+    return _explore(seller, game, script, allowed, with_history=observes)
+
+
+def _explore(
+    seller: AnySeller, game: Game, script: Sequence[Round], allowed: Floats, with_history: bool
+) -> list[Layer]:
+    explorer = _Explorer(seller, game, script, with_history)
+    try:
+        layers = explorer.layers(allowed, replaying=False)
+        if explorer.matches_play(layers):
+            return layers
+    except InputError:
+        raise
+    except Exception:  # pickling may be the cause; if it is not, the replay fails too
+        pass
+    return explorer.layers(allowed, replaying=True)
 
 
 class _Explorer:
-    def __init__(self, template: AnySeller, game: Game, *, with_history: bool) -> None:
+    def __init__(
+        self, template: AnySeller, game: Game, script: Sequence[Round], with_history: bool
+    ) -> None:
         self._template, self._setting, self._with_history = template, game.setting, with_history
-        self._name = type(template).__name__
+        self._script, self._name = script, type(template).__name__
         self._randomness = NoRandomness(f"the seller {self._name}")
-        self._freezer = _Freezer(f"the seller {self._name}")
+        self._freezer = Freezer(template)
 
-    def layers(self, script: Sequence[Round], allowed: Floats) -> list[Layer]:
-        global_draws = _global_generators()
-        states, layers, moves = [self._freezer.freeze(self._start())], [], 0
+    def layers(self, allowed: Floats, *, replaying: bool) -> list[Layer]:
+        global_draws, script = _global_generators(), self._script
+        states: list[Any] = [() if replaying else self._freezer.freeze(self._start())]
+        layers, moves = [], 0
         still_to_bid = sum(len(round_.bids(allowed)) for round_ in script)
         for t, round_ in enumerate(script, start=1):
             bids = round_.bids(allowed)
             # States seldom grow fewer, so this stops a hopeless search early.
             hopeless = moves + len(states) * still_to_bid > MAX_EXACT_OWN_MOVES
-            if hopeless or self._freezer.bytes_made > _MAX_BYTES:
+            if hopeless or (self._freezer.bytes_made > _MAX_BYTES and not replaying):
+                cause = ", since its state cannot be copied and so no states merge" * replaying
                 raise unsolvable(
                     f"it is too large, with {len(states):,} states of {self._name} in round "
-                    f"{t:,} of {len(script):,}. Use fewer rounds, or fewer bids in audit.bids"
+                    f"{t:,} of {len(script):,}{cause}. "
+                    "Use fewer rounds, or fewer bids in audit.bids"
                 )
             moves, still_to_bid = moves + len(states) * len(bids), still_to_bid - len(bids)
-            layer, states = self._layer(states, t, round_, bids)
-            layers.append(layer)
+            step = self._replayed_round if replaying else self._pickled_round
+            prices, updated, states = step(states, t, bids)
+            sold = prices <= bids
+            surplus: Any = float(round_.value) - prices if round_.other_bid is None else 0.0
+            skipped = np.zeros(len(prices), np.int64)
+            layers.append(Layer(bids, sold * surplus, sold * prices, 1.0, updated, skipped))
             if _global_generators() != global_draws:
                 self._randomness.refuse()
         return layers
 
+    def matches_play(self, layers: list[Layer]) -> bool:
+        """Whether the layers give the revenue of games in which the seller is never copied."""
+        rng = np.random.default_rng(0)
+        for _ in range(min(_CHECKED_GAMES, 1 + _CHECKED_ROUNDS // len(layers))):
+            columns = [rng.integers(len(layer.bids)) for layer in layers]
+            bids = [layer.bids[column] for layer, column in zip(layers, columns, strict=True)]
+            state = 0
+            for layer, column, price in zip(layers, columns, self._prices(bids[:-1]), strict=True):
+                if (layer.revenue[state] != price * (price <= layer.bids)).any():
+                    return False
+                state = layer.updated[state, column]
+        return True
+
+    def _pickled_round(self, states: list[bytes], t: int, bids: Floats) -> _Step:
+        freeze, thaw, deal = self._freezer.freeze, self._freezer.thaw, self._deal(t)
+        places: dict[bytes, int] = {}
+        prices = np.empty((len(states), 1))
+        updated = np.zeros((len(states), len(bids)), np.int64)
+        for row, frozen in enumerate(states):
+            offer, view = self._commit(state := thaw(frozen), deal)
+            prices[row], committed = offer.price, freeze((state, view))
+            if row == 0 and self._commit(thaw(frozen), deal)[0].price != offer.price:
+                self._check_repeats([float(each.value) for each in self._script[: t - 1]])
+                raise pickle.PicklingError("two copies of one state post different prices")
+            for column in range(len(bids) if t < self._setting.rounds else 0):
+                state, view = thaw(committed)
+                self._learn(state, view, deal, offer, bids[[column]])
+                updated[row, column] = places.setdefault(freeze(state), len(places))
+        return prices, updated, list(places)
+
+    def _replayed_round(self, states: list[tuple[float, ...]], t: int, bids: Floats) -> _Step:
+        self._check_repeats(states[0])
+        prices = np.array([self._prices(earlier)[-1:] for earlier in states])
+        if t == self._setting.rounds:
+            return prices, np.zeros((len(states), len(bids)), np.int64), []
+        following = [(*earlier, bid) for earlier in states for bid in bids.tolist()]
+        return prices, np.arange(len(following)).reshape(len(states), -1), following
+
+    def _check_repeats(self, bids: Sequence[float]) -> None:
+        keeps_generator = generators_among(parts_of([self._start()]).values())
+        if keeps_generator or self._prices(bids) != self._prices(bids):
+            self._randomness.refuse()
+
+    def _prices(self, bids: Sequence[float]) -> list[float]:
+        """A new seller's prices in the rounds of these bids, and in the round after them."""
+        state, prices = self._start(), []
+        for t in range(1, len(bids) + 2):
+            offer, view = self._commit(state, deal := self._deal(t))
+            prices.append(offer.price.item())
+            if t <= len(bids):
+                self._learn(state, view, deal, offer, np.array([bids[t - 1]], np.float32))
+        return prices
+
+    def _deal(self, t: int) -> Deal:
+        """The seller sees neither the buyer nor the value, so they are left out of its state."""
+        zero, context = np.zeros(1, np.int64), self._script[t - 1].context
+        return Deal(zero, zero + t, zero, context[None].copy(), np.zeros(1, np.float32))
+
     def _start(self) -> _State:
         seller: Any
         if isinstance(self._template, Seller):
-            seller = copy.deepcopy(self._template)
+            seller = copy_for_a_game(self._template, 0)
             seller.setting, seller.rng = self._setting, self._randomness
             seller.reset()
         else:
@@ -140,31 +197,7 @@ class _Explorer:
         history = History(self._setting, 1, 1, for_seller=True) if self._with_history else None
         return _State(seller, history)
 
-    def _layer(
-        self, states: list[bytes], t: int, round_: Round, bids: Floats
-    ) -> tuple[Layer, list[bytes]]:
-        zero = np.zeros(1, np.int64)
-        # The seller sees neither the buyer nor the value, so they are left out of the state.
-        deal = Deal(zero, zero + t, zero, round_.context[None].copy(), np.zeros(1, np.float32))
-        places: dict[bytes, int] = {}
-        prices = np.empty((len(states), 1))
-        updated = np.zeros((len(states), len(bids)), np.int64)
-        for row, state in enumerate(states):
-            offer, committed = self._commit(state, deal)
-            prices[row] = offer.price
-            if row == 0 and self._commit(state, deal)[0].price != offer.price:
-                self._randomness.refuse()
-            if t < self._setting.rounds:
-                for column in range(len(bids)):
-                    after = self._learn(committed, deal, offer, bids[[column]])
-                    updated[row, column] = places.setdefault(after, len(places))
-        sold = prices <= bids
-        surplus: Any = float(round_.value) - prices if round_.other_bid is None else 0.0
-        skipped = np.zeros(len(states), np.int64)
-        return Layer(bids, sold * surplus, sold * prices, 1.0, updated, skipped), list(places)
-
-    def _commit(self, frozen: bytes, deal: Deal) -> tuple[Offer, bytes]:
-        state = self._freezer.thaw(frozen)
+    def _commit(self, state: _State, deal: Deal) -> tuple[Offer, Any]:
         view = self._view(state, deal)
         offer = state.seller.commit(view)
         if not isinstance(offer, Offer):
@@ -172,10 +205,9 @@ class _Explorer:
             sent = as_numbers(offer, what)
             is_price = sent.ndim < (1 if isinstance(state.seller, Seller) else 2)
             offer = (offer_prices if is_price else offer_weights)(sent, deal.context, what)
-        return offer, self._freezer.freeze((state, view))
+        return offer, view
 
-    def _learn(self, committed: bytes, deal: Deal, offer: Offer, bid: Floats) -> bytes:
-        state, view = self._freezer.thaw(committed)
+    def _learn(self, state: _State, view: Any, deal: Deal, offer: Offer, bid: Floats) -> None:
         if state.history is not None:
             state.history.record(deal, offer, bid)
         price, sold = offer.price.copy(), offer.price <= bid
@@ -185,7 +217,6 @@ class _Explorer:
             state.seller.learn(view, Outcome(*fields))
         else:
             state.seller.learn(view, outcome)
-        return self._freezer.freeze(state)
 
     def _view(self, state: _State, deal: Deal) -> View | BatchView:
         seen = None if state.history is None else state.history.observe(deal, SELLER)

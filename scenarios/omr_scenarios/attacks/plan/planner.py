@@ -26,10 +26,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from omr_scenarios.attacks.plan.copy_check import charge_for_check, copies_play_alike
 from omr_scenarios.attacks.plan.mutations import Mutation, Proposer, overwrite
 from omr_scenarios.attacks.plan.problem import PLANNING_EPISODES, PlanningProblem, Rung
 from omr_scenarios.attacks.plan.race import MIN_GAIN, Evaluation
-from omr_scenarios.attacks.plan.rollouts import TRUTHFUL, Incumbent, RolloutPool, copies_are_whole
+from omr_scenarios.attacks.plan.rollouts import TRUTHFUL, Incumbent, RolloutPool
 from omr_scenarios.attacks.plan.rules import TINY_LIE, CandidateRules
 from omr_scenarios.measures.estimates import Estimate, estimate
 
@@ -68,7 +69,8 @@ class Planner:
         self.incumbent, self._problem, self._bids = Incumbent(problem), problem, bids
         self._budget, self._takes_ties = budget, takes_ties
         self._turns = len(problem.turns)
-        self.incumbent.can_copy = copies_are_whole(self.incumbent)
+        self.incumbent.can_copy = copies_play_alike(problem)
+        self.incumbent.spent = charge_for_check(problem)
         self._pools = self._new_pools(0)
         self._rng = np.random.default_rng(problem.seed)
         self.stride, self.refuses_ties = 1, False

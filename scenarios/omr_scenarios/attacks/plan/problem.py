@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from omr_agents.sellers.analysis import analysis_of
-from omr_env import Game, schedules
+from omr_env import Game, markets, schedules
 from omr_env.arrays import Floats, Ints, Keys
 from omr_env.engine.dealer import Dealer
 from omr_env.engine.match import Lineup, PythonCost
 from omr_env.engine.players import AnyBuyer, AnySeller
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_env.policies.adapters import batch_buyer
+from omr_env.policies.references import functions_of
 from omr_env.protocol.horizon import planning_horizon
 
 MAX_PLANNED_ROUNDS = 200_000  # a plan holds a rule for each turn, and visits them in order
@@ -30,6 +31,7 @@ _ROLLOUTS_PER_TURN = 3000  # in the default budget
 # The default budget's limits keep a short game's plan accurate, and a long game's affordable.
 _LEAST_ROUNDS, _MOST_ROUNDS = 3_000_000, 400_000_000
 _CONTEXT_COST = 8  # roughly what contexts multiply the cost of a compiled round by
+_MOST_REPLAYED = 10  # rounds replayed for each round of the budget
 # Two limits on a pool's memory: its games' state, and the rounds that it records to the game's end.
 _POOL_BYTES, _POOL_ROUNDS = 2**27, 2**23
 # Mean values come from at most this many drawn numbers. Too few episodes would only add noise.
@@ -78,6 +80,7 @@ class PlanningProblem:
             whose = game.schedule.assign(keys, self.turns, game.buyers, game.rounds)
             self.turns = self.turns[whose == buyer]
         self.game, self.others, self.buyer = _merge_others(game, list(others), buyer)
+        self.market = getattr(game.market, "template", game.market)  # as its author wrote it
         self._lineup = Lineup(self.game, seller, self.others)
 
     @cached_property
@@ -100,6 +103,23 @@ class PlanningProblem:
             dealer.reset(slot, slot + self.seed, slot + episode)
             total += dealer.market.checked_draw(np.zeros_like(rounds), rounds)[1]
         return (total[self.turns - 1] / episodes).astype(np.float32)
+
+    @cached_property
+    def constants(self) -> list[object]:
+        """What play never changes, so that forks of a game can share it."""
+        market = self.game.market
+        table = vars(market).values() if type(market).draw is markets.Sequence.draw else ()
+        return [self.game, *table, *functions_of(self.seller, self.others, self.market)]
+
+    @cached_property
+    def replay_charge(self) -> float:
+        """What a replayed round takes from the budget, where players cannot be copied.
+
+        Where replays are affordable they are free, so that the plan is the one that copies would
+        give. In a longer game the charge keeps their number near `_MOST_REPLAYED` budgets.
+        """
+        is_affordable = self.turns.mean() <= _MOST_REPLAYED * self.mean_lookahead()
+        return 0.0 if is_affordable else 1 / _MOST_REPLAYED
 
     def mean_lookahead(self, turn: int = 0) -> float:
         """The mean length of a rollout from this turn or a later one. The game's end cuts it."""

@@ -3,9 +3,10 @@
 A pool follows the incumbent up to the current turn, and forks its games there. The seller is a
 black box, so one game's state cannot be moved to another slot of a batch. A pool therefore holds
 several copies of each game, all played alike, and a fork gives each copy its own candidate plan.
+Where the players cannot be copied, a fork is made by replaying the games from round 1.
 """
 
-import copy
+import contextlib
 import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -13,12 +14,13 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from omr_agents.buyers.plan import Plan, Rule, bids_by
-from omr_env import BatchBuyer, BatchView, markets
+from omr_env import BatchBuyer, BatchView
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import seated
 from omr_env.observations import Setting
-from omr_scenarios.attacks.plan.problem import PLANNING_EPISODES, PlanningProblem, Rung
+from omr_env.policies.copying import fork
+from omr_scenarios.attacks.plan.problem import PlanningProblem, Rung
 
 TRUTHFUL = 0  # the number of the rule that bids the value
 _BLOCK_ROWS = 2**16  # rounds of all games in one call to the engine, which bounds its memory
@@ -40,7 +42,7 @@ class Incumbent:
         self.rules = [Rule()]
         self._numbers = {Rule(): TRUTHFUL}
         self.spent = 0.0
-        self.can_copy = True  # False for a seller that a deep copy does not carry whole
+        self.can_copy = True  # False once copies of the players have proved unreliable
 
     def number(self, rule: Rule) -> int:
         """The index of a rule in `rules`, to which it is added if it is new."""
@@ -115,7 +117,7 @@ class RolloutPool:
             rows = candidates[start : start + self.rung.copies]
             filled = rows[np.minimum(np.arange(self.rung.copies), len(rows) - 1)]
             last = int(self._problem.turns[turn + rows.shape[1] - 1])
-            rollouts = self._play(self._fork(), first, last, filled)
+            rollouts = self._branch(last, filled)
             batches.append([column[: len(rows)] for column in rollouts])
         return Rollouts(*map(np.concatenate, zip(*batches, strict=True)))
 
@@ -138,17 +140,21 @@ class RolloutPool:
         buyer.copies = match.slots // self.rung.games
         return match, buyer
 
-    def _fork(self) -> _Games:
-        """Games in the same state as the pool's, which can be played on without changing them."""
-        self.incumbent.spent += _FORK_COST / self._problem.cost
-        if not self.incumbent.can_copy:
-            return self._advanced(None, 1, self._round)
-        assert self._games is not None
-        game = self._problem.game
-        shared: list[Any] = [game]
-        if type(game.market).draw is markets.Sequence.draw:
-            shared += vars(game.market).values()
-        return copy.deepcopy(self._games, {id(each): each for each in shared})
+    def _branch(self, last: int, rules: Ints) -> Rollouts:
+        """Play from the pool's round to `last`, and leave the pool's own games as they are."""
+        incumbent = self.incumbent
+        incumbent.spent += _FORK_COST / self._problem.cost
+        before = incumbent.spent
+        if incumbent.can_copy:
+            # If a copy fails in play, copying may be the cause. If not, the replay fails too.
+            with contextlib.suppress(Exception):
+                if games := fork(self._games, self._problem.constants):
+                    return self._play(games, self._round, last, rules)
+            incumbent.can_copy = False
+        incumbent.spent = before
+        games = self._advanced(None, 1, self._round)
+        incumbent.spent = before + self._problem.replay_charge * (incumbent.spent - before)
+        return self._play(games, self._round, last, rules)
 
     def _play(self, games: _Games, first: int, last: int, rules: Ints) -> Rollouts:
         """Play rounds `first` to `last`, each copy of the games by its own row of `rules`."""
@@ -198,23 +204,3 @@ class RolloutPool:
         if reads_prices:
             edges.update((turns + 1).tolist())
         return itertools.starmap(range, itertools.pairwise(sorted(edges)))
-
-
-def copies_are_whole(incumbent: Incumbent) -> bool:
-    """False if a deep copy of a game in play fails, or shares state with the original."""
-    count = min(6, len(incumbent.timeline))
-    truthful = np.zeros((1, count - count // 2), np.int64)
-    lying = truthful + incumbent.number(Rule(cap=0.0))
-
-    def prices(*, can_copy: bool) -> Floats:
-        incumbent.can_copy = can_copy
-        pool = RolloutPool(incumbent, Rung(1, 2, 1), PLANNING_EPISODES)
-        return np.array([pool.roll_out(count // 2, rows).price for rows in (lying, truthful)])
-
-    replayed = prices(can_copy=False)
-    try:
-        copied = prices(can_copy=True)
-    except (TypeError, RuntimeError, copy.Error):
-        return False
-    # A seller that does not even repeat itself gains nothing from being replayed.
-    return np.array_equal(copied, replayed) or not np.array_equal(prices(can_copy=False), replayed)

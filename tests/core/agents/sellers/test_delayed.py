@@ -2,7 +2,6 @@
 
 import copy
 import math
-import threading
 
 import numpy as np
 import pytest
@@ -241,17 +240,6 @@ def test_a_scenario_takes_a_users_seller_inside(inner):
 def test_a_mistake_is_named(inner, options, message):
     with pytest.raises(InputError, match=message):
         Delayed(inner, **options)
-
-
-def test_a_seller_that_cannot_be_copied_is_refused_only_where_a_copy_is_needed():
-    class Locks(LastBid):
-        def reset(self):
-            self.price, self.lock = 0.5, threading.Lock()
-
-    seller = Delayed(Locks(), delay=DELAY)
-    assert play(game_of("flat"), seller, Truthful()).revenue > 0
-    with pytest.raises(InputError, match="deep copy of Locks"):
-        play(game_of("mixed"), seller, Truthful())
 
 
 @pytest.mark.parametrize("batched", [False, True])
