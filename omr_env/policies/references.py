@@ -5,6 +5,7 @@
 still read and change the original.
 """
 
+import dis
 import enum
 import functools
 import gc
@@ -78,18 +79,19 @@ def functions_of(*templates: object) -> list[Any]:
 def outside_functions(template: object) -> list[Any]:
     """The functions that a template holds, but whose state is not its own.
 
-    A function is the template's own if it captures the template or one of its parts, or a local
-    variable of its `__init__`. Any other was passed in, like a trained model or a callback.
+    A function is the template's own if it captures the template or one of its parts, or state
+    that its `__init__` made. Any other was passed in, like a trained model or a callback.
     """
     parts = parts_of([template], enter_functions=False)
     outside = [part for part in parts.values() if type(part) in FUNCTIONS]
     if not outside:
         return []
+    kind: type = type(template)
     state = {key for key, part in parts.items() if not isinstance(part, (tuple, *FUNCTIONS))}
     while own := [
         function
         for function in outside
-        if _captures_init_variable(function, type(template))
+        if _keeps_constructor_state(getattr(function, "__code__", None), kind)
         or not state.isdisjoint(map(id, captured_by(function)))
     ]:
         outside = [function for function in outside if function not in own]
@@ -119,14 +121,30 @@ def _captured(thing: Any) -> list[Any]:
     return [thing.__self__] if kind in (MethodType, BuiltinMethodType) else []
 
 
-def _captures_init_variable(function: Any, kind: type) -> bool:
-    code = getattr(function, "__code__", None)
-    for base in kind.__mro__:
-        init = getattr(vars(base).get("__init__"), "__code__", None)
-        if init is not None and code is not None and code in init.co_consts:
-            # Of the captured variables, only the arguments are also in `co_varnames`.
-            return bool({*code.co_freevars} & {*init.co_cellvars} - {*init.co_varnames})
+@functools.lru_cache(maxsize=1024)
+def _keeps_constructor_state(code: CodeType | None, kind: type) -> bool:
+    """Whether a closure was made by the constructor, and has variables of its own to change.
+
+    It may also come from a function or method that `__init__` calls. A closure that only reads
+    its maker's arguments has none: those were passed in.
+    """
+    for maker in _constructor_code(kind):
+        if code is not None and any(each is code for each in maker.co_consts):
+            arguments = set(maker.co_varnames)  # other captured variables are not listed here
+            steps = dis.get_instructions(code)
+            assigned = {step.argval for step in steps if step.opname == "STORE_DEREF"}
+            return bool({*code.co_freevars} & ({*maker.co_cellvars} - arguments | assigned))
     return False
+
+
+def _constructor_code(kind: type) -> Iterator[CodeType]:
+    for base in kind.__mro__:
+        if isinstance(init := vars(base).get("__init__"), FunctionType):
+            yield init.__code__
+            for name in init.__code__.co_names:
+                for called in init.__globals__.get(name), getattr(kind, name, None):
+                    if isinstance(called, FunctionType):
+                        yield called.__code__
 
 
 @functools.lru_cache(maxsize=1024)

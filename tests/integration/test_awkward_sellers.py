@@ -64,11 +64,11 @@ def test_a_late_buyer_trains_on_the_same_games(kind):
 
     def gain(seller):
         keys = {
-            "rounds": 300,
+            "rounds": 510,
             "seeds": 4,
             "sellers": {"it": seller},
             "buyers": [{"kind": "truthful", "discount": 0.5}] * 2,
-            "schedule": {"kind": "explicit", "order": [1] * 290 + [0] * 10},
+            "schedule": {"kind": "explicit", "order": [1] * 500 + [0] * 10},
             "audit.learn_iterations": 3,
         }
         found = audit(load("bakery", overrides=keys), buyer=0, methods=["learn"], workers=1)

@@ -79,9 +79,7 @@ class PartialOfLambda(Plain):
         return self.parts["add"](amount)
 
 
-def running_sum():
-    total = 0.0
-
+def running_sum(total=0.0):
     def add(amount):
         nonlocal total
         total += amount
@@ -126,6 +124,12 @@ class LocalOfInit(Plain):
         super().__init__(**options)
         kept = [0.0]
         self.add = lambda amount: kept.append(kept.pop() + amount) or kept[0]
+
+
+class MadeForInit(Plain):
+    def __init__(self, **options):
+        super().__init__(**options)
+        self.add = running_sum()
 
 
 class Generator(Plain):
@@ -214,6 +218,7 @@ COPIED = [
     Locked,
     LambdaFromInit,
     LocalOfInit,
+    MadeForInit,
 ]
 REFUSED = [Generator, Pointer, OpenFile, WeakReference, Cached, FreedHandle]  # by `fork`
 WRONG_IN_PLAY = [Handle, KeyedByIdentity, ArrayView]
