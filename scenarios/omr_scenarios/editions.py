@@ -21,6 +21,8 @@ class Edition:
     single_buyer_methods: tuple[str, ...] = ("plan",)  # for each of a table's repeat buyers
     regret_methods: tuple[str, ...] = ("plan",)
     deviation_methods: tuple[str, ...] = ("plan", "search", "learn")  # for trained learners
+    # Comparisons spend little on a seller whose proven bound is under this share of the utility.
+    negligible_gain: float = 0.0
     training_method: str = "ppo"
     self_play_method: str = "learn"
 
@@ -42,6 +44,17 @@ _SECOND = replace(
     trains_whole_game=True,
     table_reading=2,
 )
+_DEFAULT_ATTACKS = ("plan", "search", "learn")
+_THIRD = replace(
+    _SECOND,
+    number=3,
+    audit_methods=_DEFAULT_ATTACKS,
+    compare_methods=_DEFAULT_ATTACKS,
+    table_methods=_DEFAULT_ATTACKS,
+    regret_methods=_DEFAULT_ATTACKS,
+    deviation_methods=_DEFAULT_ATTACKS,
+    negligible_gain=0.005,
+)
 
-EDITIONS = {each.number: each for each in (FIRST, _SECOND)}
+EDITIONS = {each.number: each for each in (FIRST, _SECOND, _THIRD)}
 LATEST = EDITIONS[max(EDITIONS)]

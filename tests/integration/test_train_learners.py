@@ -47,7 +47,7 @@ def test_learners_are_saved_and_play_as_they_were_scored():
     result = train(learners=[2, 0], out="out")
     learners, seller = result.summary["learners"], result.summary["sellers"]["omr"]
     assert list(learners) == ["0", "2"]
-    assert result.scenario["audit"]["defaults"] == 2
+    assert result.scenario["audit"]["defaults"] == LATEST.number
     assert set(result.figures()) == {"bidding_rule", "learning", "prices"}
     assert all(each["rule"] in " ".join(str(result).split()) for each in learners.values())
     tables = [{"kind": kind, "discount": 0.99} for kind in ("truthful", "underbid", "truthful")]

@@ -33,6 +33,7 @@ class Strategy:
         later_lies: By round, the same policy with truthful bids before that round. The audit
             tries these if the whole policy shows no gain.
         stops_early: The policy was not optimised as far as the end of the game.
+        warnings: Sentences on why the attack may have missed a better strategy.
     """
 
     policy: AnyBuyer
@@ -42,6 +43,7 @@ class Strategy:
     without_ties: AnyBuyer | None = None
     later_lies: Mapping[int, AnyBuyer] = field(default_factory=dict)
     stops_early: bool = False
+    warnings: Sequence[str] = ()
 
 
 class Record(NamedTuple):
@@ -65,6 +67,8 @@ class Attack(ABC):
         budget_key: A budget is a count and never a time, so that results repeat.
         max_rounds: The longest game that it accepts. A default attack is left out of longer ones.
         duration: A rough rank of how long it takes. The longest are started first.
+        includes: Simpler attacks whose strategies it could also find. The audit warns if one of
+            them does better.
         is_exact: It returns expectations over all episodes, and no strategy to score.
         uses_scenario_policy: It plays the buyer as the scenario says, and optimises nothing.
         caveat: A sentence for the limits of any audit that uses it.
@@ -77,6 +81,7 @@ class Attack(ABC):
     budget_key: BudgetKey | None = None
     max_rounds: int | None = None
     duration = 1
+    includes: tuple[str, ...] = ()
     is_exact = False
     uses_scenario_policy = False
     caveat = ""

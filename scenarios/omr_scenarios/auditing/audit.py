@@ -12,6 +12,7 @@ from omr_scenarios.auditing.controls import Controls
 from omr_scenarios.auditing.hardening import hardening, with_twins
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import requested, with_options
+from omr_scenarios.auditing.selection import left_out
 from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.measures.sellers import describe_seller
@@ -39,7 +40,8 @@ def audit(
 
     Args:
         scenario: Anything that `load` takes, or a table of bids as `replay` takes it.
-        methods: Of "plan", "search", "learn", "ppo", "exact" and "scripted".
+        methods: Of "plan", "forecast", "search", "learn", "ppo", "exact" and "scripted". By
+            default, those of the first four that can run.
         buyer: The number of the buyer who may lie. With a table, the column of buyer ids.
         buyer_id: That buyer's id in the table. With neither this nor a cartel, a table's ten
             repeat buyers with most at stake are audited, each alone and all as one.
@@ -67,14 +69,17 @@ class Audited:
     summary: Audit
 
 
-def audit_sellers(scenario: Scenario, workers: int | None) -> Audited:
+def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = False) -> Audited:
     settings, twins = scenario.settings.audit, dict[str, str]()
     if settings.harden:
         scenario, twins = with_twins(scenario)
     problems = {name: problem_of(scenario, name) for name in scenario.sellers}
-    examined, first = examine(scenario, problems, workers), next(iter(problems.values()))
+    examined = examine(scenario, problems, workers, frugal=frugal)
     sellers = {name: _audited_seller(each) for name, each in examined.items()}
-    summary = Audit(**dict(describe_buyer(scenario, first)), sellers=sellers)
+    summary = Audit(
+        **dict(describe_buyer(scenario, next(iter(problems.values())))), sellers=sellers
+    )
+    summary.left_out = left_out((each.problem, each.findings) for each in examined.values())
     if settings.harden:
         summary.hardening = hardening(examined, twins)
     if settings.repeat_buyers:

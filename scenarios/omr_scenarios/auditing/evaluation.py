@@ -7,12 +7,12 @@ from omr_env.arrays import Doubles
 from omr_scenarios.attacks.base import Attack, Strategy
 from omr_scenarios.attacks.exact import BestResponse
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.later import later_gain
+from omr_scenarios.auditing.later import gain_from_first_lie, later_gain
 from omr_scenarios.auditing.scoring import Score, compare, score
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.progress import track
-from omr_scenarios.summaries.audit import Baseline, LaterGain, MethodResult, RevenueRange
+from omr_scenarios.summaries.audit import Baseline, FirstLie, LaterGain, MethodResult, RevenueRange
 from omr_scenarios.summaries.base import Interval, unless_none
 
 _NOTABLE_RANGE = 1e-3  # of the revenue
@@ -55,6 +55,7 @@ def evaluate(
         if notably_above(kinder, scored.revenue):
             ties = RevenueRange(lower=revenue.mean, upper=kinder.mean())
     later = later_gain(problem, found, scored, truthful, gain, tests)
+    first_lie = gain_from_first_lie(problem, found.policy, scored, truthful)
     figures = MethodResult(
         **dict[str, Any](gain),
         revenue=revenue,
@@ -64,7 +65,7 @@ def evaluate(
         lies=scored.lies,
         costly_lies=scored.costly_lies,
         budget=attack.written_budget(budget),
-        **unless_none(later=later, revenue_range=ties),
+        **unless_none(later=later, first_lie=first_lie, revenue_range=ties),
     )
     return AttackResult(figures, found, scored)
 
@@ -95,6 +96,12 @@ def _exact_result(problem: Problem, best: BestResponse) -> AttackResult:
         upper_bound=best.upper_bound,
         **unless_none(later=later if later and later.at_least else None, revenue_range=ties),
     )
+    if first:
+        figures.first_lie = FirstLie(
+            round=first.round,
+            gain=Interval.exactly(first.gain),
+            truthful_utility=first.truthful_utility,
+        )
     truthful = best.truthful_utility, best.truthful_revenue, best.truthful_surplus
     expected, revenue, surplus = map(Interval.exactly, truthful)
     baseline = Baseline(utility=expected, revenue=revenue, surplus=surplus, updates=None)

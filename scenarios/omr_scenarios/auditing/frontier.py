@@ -13,6 +13,7 @@ from omr_scenarios.auditing.buyers import describe_buyer
 from omr_scenarios.auditing.controls import Controls
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import requested, with_options
+from omr_scenarios.auditing.selection import left_out
 from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.results import Result, csv_file, make_result
@@ -60,9 +61,15 @@ def frontier(
         name: _trace(scenario, name, dial, sorted(set(asked.get(dial.name, dial.ladder))), workers)
         for name, dial in dials.items()
     }
-    buyer_facts = describe_buyer(scenario, problem_of(scenario, next(iter(dials))))
-    summary = Frontier(**dict(buyer_facts), sellers=sellers).to_dict()
-    return make_result("frontier", scenario, summary, files={"frontier.csv": _csv(sellers)})
+    problems = {name: problem_of(scenario, name) for name in dials}
+    summary = Frontier(
+        **dict(describe_buyer(scenario, next(iter(problems.values())))), sellers=sellers
+    )
+    summary.left_out = left_out(
+        (problems[name], point.methods) for name, each in sellers.items() for point in each.points
+    )
+    files = {"frontier.csv": _csv(sellers)}
+    return make_result("frontier", scenario, summary.to_dict(), files=files)
 
 
 def _trace(

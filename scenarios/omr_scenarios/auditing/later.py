@@ -15,7 +15,8 @@ from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import Gain, gain_figures
-from omr_scenarios.summaries.audit import LaterGain
+from omr_scenarios.summaries.audit import FirstLie, LaterGain
+from omr_scenarios.summaries.base import Interval
 
 _CHOOSING_EPISODES = SELECTION_EPISODES + 2**32  # past any that a search has used
 _SAME = 1e-12  # mean surpluses that differ by less were only added up in another order
@@ -64,3 +65,24 @@ def _utilities(
 ) -> tuple[Doubles, Doubles]:
     from_there = dataclasses.replace(problem, discount_from=start)
     return from_there.utility(policy, episodes), from_there.utility(Truthful(), episodes)
+
+
+def gain_from_first_lie(
+    problem: Problem, policy: AnyBuyer, scored: Score, truthful: Score
+) -> FirstLie | None:
+    """Truthful rounds before a lie add to the utility but not to the gain, so it looks small."""
+    start = scored.first_lie
+    if start is None:
+        return None
+    if start <= problem.discount_from:
+        gains, honest = scored.utility - truthful.utility, float(truthful.utility.mean())
+    elif not problem.is_faint(start) and problem.last_round <= len(truthful.by_round):
+        # Both plays agree before the lie, so the gain is only rescaled.
+        weight = problem.discount ** (start - problem.discount_from)
+        weights = problem.discount ** np.arange(len(truthful.by_round) - start + 1)
+        gains = (scored.utility - truthful.utility) / weight
+        honest = float(truthful.by_round[start - 1 :] @ weights)
+    else:
+        lying, utilities = _utilities(problem, policy, start, np.arange(len(scored.utility)))
+        gains, honest = lying - utilities, float(utilities.mean())
+    return FirstLie(round=start, gain=Interval.of(gains), truthful_utility=honest)

@@ -74,7 +74,7 @@ def _audit_of(replay: Scenario, choose: Callable[[dict[str, Any]], dict[str, Any
     for table in sellers.values():
         table.pop("max_discount", None)  # so that it follows the buyers' patience
     keys: dict[str, Any] = {"sellers": choose(sellers)}
-    if methods := _accepting(replay.settings.audit.edition.table_methods, replay):
+    if methods := accepting(replay.settings.audit.edition.table_methods, replay):
         keys["audit.methods"] = methods
     return load(replay, keys | patience_keys(replay, PATIENT * replay.game.rounds))
 
@@ -124,11 +124,11 @@ def with_options(
 
 
 def _default_methods(scenario: Scenario, usual: Sequence[str]) -> list[str]:
-    methods = _accepting(usual, scenario)
+    methods = accepting(usual, scenario)
     if scenario.settings.audit.bids is None and not scenario.is_truthful(scenario.audited_buyer()):
         methods += [name for name, each in ATTACKS.items() if each.uses_scenario_policy]
     return methods
 
 
-def _accepting(methods: Sequence[str], scenario: Scenario) -> list[str]:
+def accepting(methods: Sequence[str], scenario: Scenario) -> list[str]:
     return [name for name in methods if ATTACKS[name].accepts(scenario.game.rounds)]

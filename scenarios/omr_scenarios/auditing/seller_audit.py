@@ -10,13 +10,15 @@ import numpy as np
 from omr_agents import Truthful
 from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
+from omr_env.engine.players import AnyBuyer
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.evaluation import AttackResult, evaluate, notably_above
 from omr_scenarios.auditing.scoring import Score, score
+from omr_scenarios.auditing.selection import runnable
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
+from omr_scenarios.auditing.warnings import warnings_on
 from omr_scenarios.spec.scenario import Scenario
-from omr_scenarios.spec.validation import located
 from omr_scenarios.summaries.audit import (
     Baseline,
     Bound,
@@ -38,6 +40,7 @@ class SellerAudit:
     label: str
     truthful: Score
     findings: dict[str, AttackResult] = field(default_factory=dict)
+    small_budget: bool = False
 
     @property
     def methods(self) -> dict[str, MethodResult]:
@@ -67,6 +70,17 @@ class SellerAudit:
         utility, revenue, surplus = map(Interval.of, sampled)
         return Baseline(utility=utility, revenue=revenue, surplus=surplus, updates=updates)
 
+    @property
+    def has_negligible_bound(self) -> bool:
+        """Whether a proof leaves so little to gain that a long search for it would be wasted."""
+        share = self.problem.edition.negligible_gain
+        return self.bound is not None and self.bound.gain < share * self.truthful.utility.mean()
+
+    def policy(self, way: str) -> AnyBuyer:
+        """The buyer behind a sampled method's figures, or behind "truthful"."""
+        found = self.findings[way].strategy if way in self.findings else None
+        return Truthful() if found is None else found.policy
+
     def revenues(self, way: str) -> Doubles:
         """For each episode, or the one expectation that the exact method gives."""
         if way == "truthful":
@@ -93,6 +107,8 @@ class SellerAudit:
             strategic=None if self.choice is None else self._strategic(self.choice),
             methods=self.methods,
             bound=self.bound,
+            warnings=warnings_on(self.findings, self.truthful, self.bound, self.verdict),
+            small_budget=self.small_budget,
         )
 
 
@@ -103,20 +119,26 @@ class Task(NamedTuple):
 
 
 def examine(
-    scenario: Scenario, problems: Mapping[str, Problem], workers: int | None
+    scenario: Scenario,
+    problems: Mapping[str, Problem],
+    workers: int | None,
+    *,
+    frugal: bool = False,
 ) -> dict[str, SellerAudit]:
-    """Every method against every problem, once it is clear that all of them can run."""
-    settings = scenario.settings.audit
-    for label, problem in problems.items():
-        for name in settings.methods:
-            with located(f"method {name} against {label}"):
-                ATTACKS[name].check(problem)
+    """Every method against every problem, once it is clear that all of them can run.
+
+    If `frugal`, a seller with a negligible bound gets small budgets in place of the default ones.
+    """
+    settings, tasks = scenario.settings.audit, []
+    methods = {label: runnable(settings, each, label) for label, each in problems.items()}
     examined = begin(problems, scenario.seeds, workers)
-    tasks = [
-        Task(each, name, settings.budget(ATTACKS[name], each.problem))
-        for each in examined.values()
-        for name in settings.methods
-    ]
+    for label, each in examined.items():
+        for attack in (ATTACKS[name] for name in methods[label]):
+            budget = settings.budget(attack, each.problem)
+            if frugal and each.has_negligible_bound and not settings.given_budget(attack):
+                small = min(budget, attack.small_budget(each.problem))
+                budget, each.small_budget = small, each.small_budget or small < budget
+            tasks.append(Task(each, attack.name, budget))
     run_attacks(tasks, settings.methods, workers)
     return examined
 

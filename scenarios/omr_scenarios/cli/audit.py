@@ -19,8 +19,8 @@ Methods = Annotated[
     typer.Option(
         "--method",
         metavar="NAME",
-        help="plan, search, learn, ppo, exact or scripted. Repeatable (default: plan, search and "
-        "learn; without learn in a comparison; plan alone for a table).",
+        help="plan, forecast, search, learn, ppo, exact or scripted. Repeatable (default: the "
+        "first four).",
     ),
 ]
 Source = Annotated[

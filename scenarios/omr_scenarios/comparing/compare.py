@@ -47,12 +47,12 @@ def compare(
     """Rank a scenario's sellers by revenue against the best attack found, or advise on a table.
 
     For a table, the sellers are a flat price learnt online, OMR, its delayed twin and SUM. Unless
-    `half_life` is given they meet both patient and impatient buyers.
+    `half_life` is given they meet both patient and impatient buyers. A seller whose proven bound
+    is under 0.5% of the buyer's utility meets the attacks on small budgets.
 
     Args:
         scenario: Anything that `load` takes, or a table of bids as `replay` takes it.
         library: Add every built-in seller that can run in the game.
-        methods: By default "plan" and "search", and for a table "plan".
         overrides: Dotted scenario keys. `{"sellers.mine": MySeller()}` adds a seller.
 
     The other options are those of `audit`.
@@ -116,7 +116,7 @@ def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -
 
 def _audited(scenario: Scenario, half_life: float | None, *, workers: int | None) -> Audited:
     with track("comparing" + (f" at a half-life of {half_life:,.4g}" if half_life else ""), 0):
-        return audit_sellers(scenario, workers)
+        return audit_sellers(scenario, workers, frugal=True)
 
 
 def _with_library(scenario: Scenario) -> Scenario:

@@ -8,28 +8,26 @@ an episode's horizons sharing their first draws.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from omr_env.arrays import Doubles
 from omr_env.errors import InputError
-from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
-from omr_scenarios.auditing.evaluation import find_strategy
 from omr_scenarios.auditing.problems import problem_of
+from omr_scenarios.auditing.request import accepting
+from omr_scenarios.auditing.selection import left_out
+from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.recorders import Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.running.run import play_seller
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load_with
-from omr_scenarios.workers import spread
 
 _DEFAULT_DIVISORS = (100, 30, 10, 3, 1)  # of the scenario's rounds
 _MAX_HORIZONS = 100
-_PLANNED_A_ROUND = 10_000  # roughly how many rounds a plan tries for each of the game's
 
 
 class _Play(NamedTuple):
@@ -57,8 +55,8 @@ def regret(
 
     Args:
         rounds: By default five horizons, from a hundredth of the scenario's rounds to all of them.
-        strategic: Add the curve against the audited buyer's plan, made anew at each horizon.
-        workers: Processes that share the planning. Default: one for each core.
+        strategic: Add the curve against the best attack, found anew at each horizon.
+        workers: Processes that share the attacks. Default: one for each core.
     """
     scenario = load_with(scenario, "regret", rounds=rounds, strategic=strategic)
     scenario.seller_name()
@@ -94,45 +92,48 @@ def regret(
     files = {"regret.csv": _csv(plays)}
     if scenario.settings.regret.strategic:
         planned = [each for each in versions if each.game.rounds <= MAX_PLANNED_ROUNDS]
-        lied_to = _against_plans(planned, bounds, workers)
+        lied_to: dict[str, list[_Play]] = {name: [] for name in sellers}
+        missing: dict[str, str] = {}
+        for version in planned:
+            for name, each in _audited(version, workers).items():
+                lied_to[name].append(
+                    _strategic_play(each, version, bounds[name, version.game.rounds])
+                )
+                missing |= left_out([(each.problem, each.findings)])
         for name, seller_plays in lied_to.items():
             sellers[name]["strategic"] = _curve(seller_plays)
         summary |= {"buyer": scenario.audited_buyer(), "too_long": horizons[len(planned) :]}
+        summary["left_out"] = missing
         files["strategic_regret.csv"] = _csv(lied_to)
     return make_result("regret", versions[-1], summary, files=files)
 
 
-def _against_plans(
-    versions: list[Scenario], bounds: dict[tuple[str, int], Optima], workers: int | None
-) -> dict[str, list[_Play]]:
+def _audited(version: Scenario, workers: int | None) -> dict[str, SellerAudit]:
+    """Each seller's audit at one horizon."""
+    methods = accepting(version.settings.audit.edition.regret_methods, version)
+    version = load_with(version, "audit", methods=methods)
+    at = f" at T = {version.game.rounds:,}"
+    problems = {name + at: problem_of(version, name) for name in version.sellers}
+    examined = examine(version, problems, workers, frugal=True)
+    return dict(zip(version.sellers, examined.values(), strict=True))
+
+
+def _strategic_play(examined: SellerAudit, version: Scenario, optima: Optima) -> _Play:
     """Regret is still against the true values, so it has the same optimum unless they react."""
-    cells = [(version, name) for version in reversed(versions) for name in version.sellers]
-    jobs = [partial(_against_plan, *cell) for cell in cells]
-    rounds = sum(version.game.rounds for version, _ in cells) * _PLANNED_A_ROUND
-    plays: dict[str, list[_Play]] = {}
-    for (version, name), (revenue, own, facts) in zip(
-        cells, spread(jobs, workers, rounds=rounds, label="planning"), strict=True
-    ):
-        optima = own or bounds[name, version.game.rounds]
-        plays.setdefault(name, []).insert(0, _Play(version.game.rounds, revenue, optima, facts))
-    return plays
-
-
-def _against_plan(version: Scenario, name: str) -> tuple[Doubles, Optima | None, dict[str, Any]]:
-    problem, game = problem_of(version, name), version.game
-    (attack,) = (ATTACKS[each] for each in problem.edition.regret_methods)
-    budget = version.settings.audit.budget(attack, problem)
-    found = find_strategy(attack, problem, budget, f"{name} at T = {game.rounds:,}")
-    optima = None
-    if game.market.reacts:
-        optima = Optima(game, version.seeds, version.settings.optimum.nodes)
-    watch = None if optima is None else optima.add
-    revenue = problem.play(found.policy, version.seeds, watch).revenue
-    return (
-        revenue,
-        optima,
-        {"budget": attack.written_budget(budget), "stride": found.facts["stride"]},
-    )
+    first, *others = examined.methods
+    way = (examined.choice if others else None) or first
+    if version.game.market.reacts:
+        optima = Optima(version.game, version.seeds, version.settings.optimum.nodes)
+        examined.problem.play(examined.policy(way), version.seeds, optima.add)
+    found = examined.summary()
+    facts = {
+        "budget": {key: n for each in found.methods.values() for key, n in each.budget.items()},
+        "stride": max(each.facts.get("stride", 1) for each in found.methods.values()),
+        "method": way,
+        "small_budget": found.small_budget,
+        "warnings": found.warnings,
+    }
+    return _Play(version.game.rounds, examined.revenues(way), optima, facts)
 
 
 def _curve(plays: list[_Play]) -> dict[str, Any]:

@@ -7,7 +7,12 @@ from typing import TypeAlias
 from omr_scenarios.phrases import amount, counted, listed, share
 from omr_scenarios.reports.audit.strategies import finer_budgets
 from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict
-from omr_scenarios.reports.audit.wording import who
+from omr_scenarios.reports.audit.wording import (
+    left_out_sentences,
+    small_budget_sentences,
+    warning_parts,
+    who,
+)
 from omr_scenarios.reports.document import Notes, Part, Table, Title, Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence, alone_table, signed
 from omr_scenarios.reports.standings import has_proof, leaders, place, revenue_plot
@@ -43,6 +48,13 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         _recommendation(cases, summary),
         _exposure(cases, summary),
         _proofs(cases),
+        *warning_parts(
+            {
+                seller + _if(name): each.warnings
+                for name, case in cases.items()
+                for seller, each in case.sellers.items()
+            }
+        ),
         *few_rounds(summary),
         *(
             hardening_verdict(case, seller, _if(name))
@@ -288,6 +300,11 @@ def _limits(cases: Cases) -> list[str]:
         lines.append("No column of buyers was named (--buyer), so one buyer holds every round.")
     elif len(summary.cartel or ()) < summary.buyers:
         lines.append("All other buyers bid as recorded. --cartel all lets every one of them lie.")
+    proven = [
+        name for case in cases.values() for name, each in case.sellers.items() if each.small_budget
+    ]
+    lines += small_budget_sentences(list(dict.fromkeys(proven)))
+    lines += left_out_sentences(summary.left_out)
     if finer := finer_budgets(cases.values()):
         lines.append(
             "The search for lies was coarse, to save time. For a finer and slower one, add "

@@ -4,7 +4,13 @@ from omr_scenarios.phrases import listed
 from omr_scenarios.reports.advice import advice
 from omr_scenarios.reports.audit.strategies import attack_notes, ties_sentence
 from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict
-from omr_scenarios.reports.audit.wording import a_round, limits, who
+from omr_scenarios.reports.audit.wording import (
+    a_round,
+    limits,
+    small_budget_sentences,
+    warning_parts,
+    who,
+)
 from omr_scenarios.reports.document import Notes, Part, Reported, Title, Verdict
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings
@@ -21,6 +27,7 @@ def present(result: Reported) -> list[Part]:
     return [
         Title(heading.text, f"Which seller earns most from a strategic buyer? {heading.subtitle}"),
         _verdict(summary),
+        *warning_parts({name: each.warnings for name, each in summary.sellers.items()}),
         *few_rounds(summary),
         *(hardening_verdict(summary, name) for name in summary.hardening),
         standings(summary),
@@ -62,6 +69,7 @@ def _limits(summary: CompareSummary) -> list[str]:
         "may exist, and may leave the seller more or less.",
         *(f"{name}: {sentence}" for name, sentence in ties.items() if sentence),
         *(line for notes in attack_notes(summary, only_coarse=True) for line in notes.lines),
+        *small_budget_sentences([name for name, each in sellers.items() if each.small_budget]),
         *limits(summary),
         "The findings are for this market, horizon and discount only.",
     ]

@@ -10,6 +10,7 @@ from omr_scenarios.reports.audit.wording import (
     control_sentence,
     limits,
     utility_caption,
+    warning_parts,
     who,
     within_proof,
 )
@@ -35,6 +36,13 @@ def present(result: Reported) -> list[Part]:
     summary = read(FrontierSummary, result.summary)
     sellers = summary.sellers
     parts: list[Part] = [title(result.summary), *(_verdict(summary, name) for name in sellers)]
+    parts += warning_parts(
+        {
+            f"{name} at {each.dial} {_setting(point.setting)}": point.warnings
+            for name, each in sellers.items()
+            for point in each.points
+        }
+    )
     for index, name in enumerate(sellers):
         parts += [_table(summary, name), _plot(summary, name, index)]
     setups = [_setup(name, seller) for name, seller in sellers.items()]

@@ -7,6 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omr_scenarios.phrases import amount, capitalised, span
+from omr_scenarios.reports.audit.wording import (
+    left_out_sentences,
+    small_budget_sentences,
+    warning_parts,
+)
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
 from omr_scenarios.reports.wording import buyers_note, setup_notes, title
@@ -64,6 +69,10 @@ def _verdicts(summary: dict[str, Any]) -> list[Verdict]:
         verdicts.append(_verdict(name, seller))
         if "strategic" in seller:
             verdicts.append(_strategic_verdict(name, seller, summary["value_scale"]))
+            last = seller["strategic"]["points"][-1]
+            verdicts += warning_parts(
+                {f"{name} at T = {last['rounds']:,}": last.get("warnings", [])}
+            )
     return verdicts
 
 
@@ -71,13 +80,11 @@ def _strategic_verdict(name: str, seller: dict[str, Any], scale: float) -> Verdi
     subject, lied_to = f"{name}, strategic", seller["strategic"]["points"]
     plain = seller["points"][: len(lied_to)]
     if [each["regret"] for each in lied_to] == [each["regret"] for each in plain]:
-        return Verdict(
-            subject, "the same, as the buyer's best plan changes nothing at any T tried."
-        )
+        return Verdict(subject, "the same, as the best attack changes nothing at any T tried.")
     after, before = (amount(_middle(each[-1]) * scale, 3) for each in (lied_to, plain))
     return Verdict(
         subject,
-        f"at T = {lied_to[-1]['rounds']:,} the buyer's plan takes regret from about {before} to "
+        f"at T = {lied_to[-1]['rounds']:,} the best attack takes regret from about {before} to "
         f"{after}. {capitalised(_verdict(subject, seller['strategic']).text)}",
     )
 
@@ -205,14 +212,22 @@ def _buyers(result: Reported) -> list[str]:
     if "too_long" not in summary:
         return [f"{buyers_note(result.scenario)} For regret against such bids, add --strategic."]
     lines = [
-        f"In a strategic curve, buyer {summary['buyer']} follows the best plan found at each T, "
-        "and any others play as the scenario says. A better plan may exist, so this is not the "
+        f"In a strategic curve, buyer {summary['buyer']} follows the best attack found at each T, "
+        "and any others play as the scenario says. A better attack may exist, so this is not the "
         "paper's worst case over all equilibria."
     ]
     if summary["too_long"]:
         horizons = "; ".join(f"{each:,}" for each in summary["too_long"])
         lines.append(f"Left out of the strategic curves, as too long to plan for: T = {horizons}.")
     points = [p for each in summary["sellers"].values() for p in each["strategic"]["points"]]
-    if coarse := [point["rounds"] for point in points if point["stride"] > 1]:
+    lines += small_budget_sentences(
+        [
+            name
+            for name, each in summary["sellers"].items()
+            if any(point.get("small_budget") for point in each["strategic"]["points"])
+        ]
+    )
+    lines += left_out_sentences(summary.get("left_out", {}))
+    if coarse := [p["rounds"] for p in points if p["stride"] > 1 and not p.get("small_budget")]:
         lines.append(f"Some plans from T = {min(coarse):,} are coarse: raise audit.plan_rounds.")
     return lines

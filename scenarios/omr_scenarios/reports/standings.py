@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from omr_scenarios.phrases import amount, bound, plus_minus, share
-from omr_scenarios.reports.audit.wording import a_round, shown_gain, utility_caption
+from omr_scenarios.reports.audit.wording import a_round, first_lie_gain, shown_gain, utility_caption
 from omr_scenarios.reports.document import Plot, Table
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above
-from omr_scenarios.summaries.audit import AuditedSeller
+from omr_scenarios.summaries.audit import AuditedSeller, Setup
 from omr_scenarios.summaries.compare import CompareSummary
 
 if TYPE_CHECKING:
@@ -30,14 +30,19 @@ def place(ranked: CompareSummary, name: str) -> str:
     return " to ".join(dict.fromkeys(map(str, ranked.places[name])))
 
 
-def gain_in_words(seller: AuditedSeller, scale: float) -> str:
-    verdict = seller.verdict
+def gain_in_words(seller: AuditedSeller, summary: Setup) -> str:
+    verdict, scale = seller.verdict, summary.value_scale
     if verdict.shown_by is None:
         return "undecided" if verdict.kind == "too few episodes" else "none found"
     figures = seller.methods[verdict.shown_by]
     gain, before, late = shown_gain(figures, seller.truthful.utility.mean)
     size = share(gain.mean, before) or f"+{amount(gain.mean * scale, 3)}"
-    return size if late is None else f"{size} from round {late:,}"
+    if late is not None:
+        return f"{size} from round {late:,}"
+    lie = first_lie_gain(figures, summary)
+    if lie is None or not (since := share(lie.gain.mean, lie.truthful_utility)):
+        return size
+    return f"{size}; {since} from round {lie.round:,}"
 
 
 def proof_in_words(seller: AuditedSeller, scale: float) -> str:
@@ -56,7 +61,7 @@ def standings(summary: CompareSummary) -> Table:
                 name + " (!)" * (seller.outside_assumptions is not None),
                 plus_minus(seller.strategic.revenue, scale / summary.rounds),
                 a_round(seller.truthful.revenue.mean, summary),
-                gain_in_words(seller, scale),
+                gain_in_words(seller, summary),
                 proof_in_words(seller, scale),
             ]
         )

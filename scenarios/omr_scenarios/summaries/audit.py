@@ -27,6 +27,14 @@ class LaterGain(Gain):
     truthful_utility: float
 
 
+class FirstLie(Model):
+    """The gain, discounted from the first round in which the strategy lies in any episode."""
+
+    round: int
+    gain: Interval
+    truthful_utility: float
+
+
 class RevenueRange(Model):
     """The revenue that strategies leave which are equally good for the buyer."""
 
@@ -45,6 +53,7 @@ class MethodResult(Gain):
     costly_lies: float | None = None
     budget: dict[str, int] = Field(default_factory=dict)
     later: LaterGain | None = None
+    first_lie: FirstLie | None = None
     revenue_range: RevenueRange | None = None
     file: str | None = None  # the saved strategy, in the results folder
 
@@ -106,6 +115,10 @@ class Findings(Model):
     strategic: Strategic | None  # None if no method had the whole game in view
     methods: dict[str, MethodResult]
     bound: Bound | None
+    warnings: list[str] = Field(default_factory=list)  # signs that these findings may be wrong
+    small_budget: bool = (
+        False  # the attacks were cut short, as the bound leaves them little to find
+    )
 
     @property
     def exact(self) -> MethodResult | None:
@@ -180,6 +193,7 @@ class AuditedBuyer(Model):
     discount_from: int
     bids: Sequence[float] | None
     defaults: int
+    left_out: dict[str, str] = Field(default_factory=dict)  # default attacks, each with the reason
 
 
 class Audit(AuditedBuyer):

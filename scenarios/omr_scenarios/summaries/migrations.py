@@ -19,7 +19,17 @@ _NO_SURPLUS = {"surplus": {"mean": math.nan, "low": None, "high": None}}
 def read(model: type[Summary], summary: Mapping[str, Any]) -> Summary:
     if summary["command"] in ("audit", "frontier") and "defaults" not in summary:
         summary = _from_version_0_1(summary)
+    if summary["command"] == "audit":
+        sellers = {name: _with_warnings(each) for name, each in summary["sellers"].items()}
+        summary = {**summary, "sellers": sellers}
     return model.model_validate(summary)
+
+
+def _with_warnings(seller: dict[str, Any]) -> dict[str, Any]:
+    """Before warnings were saved, the report made this one from a learner's figures."""
+    rising = [name for name, each in seller["methods"].items() if each.get("still_rising")]
+    warnings = [f"The learning curve of {name} was still rising at the end." for name in rising]
+    return seller if "warnings" in seller else seller | {"warnings": warnings}
 
 
 def _from_version_0_1(summary: Mapping[str, Any]) -> dict[str, Any]:

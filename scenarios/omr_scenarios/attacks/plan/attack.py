@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from omr_agents.buyers.plan import Rule
+from omr_agents.sellers.analysis import analysis_of
 from omr_scenarios.attacks.base import Attack, BudgetKey, Progress, Record, Strategy
 from omr_scenarios.attacks.plan.planner import Planner
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS, PlanningProblem
 from omr_scenarios.attacks.plan.rollouts import TRUTHFUL
 from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.attacks.reaction import reaction_time
 from omr_scenarios.attacks.rules import rule_in_words
 from omr_scenarios.measures.estimates import ends
 from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
@@ -29,6 +31,7 @@ class PlanAttack(Attack):
     precedence = 10
     duration = 3
     budget_key = BudgetKey("plan_rounds", 10_000, 10**13)
+    includes = ("search",)
     max_rounds = MAX_PLANNED_ROUNDS
     notes_title = "How near the plan is to a best response"
 
@@ -64,7 +67,8 @@ class PlanAttack(Attack):
         }
         progress(0.1)
         later = {start: plan.truthful_before(start) for start in _later_starts(planner, planning)}
-        return Strategy(plan, facts, None, (".json", plan.to_bytes()), without_ties, later)
+        file, warnings = (".json", plan.to_bytes()), _slow_reaction(problem, planning)
+        return Strategy(plan, facts, None, file, without_ties, later, warnings=warnings)
 
     def describe(self, record: Record) -> str:
         """Such as "its plan (truthful until round 999, then bids at most 0.3)"."""
@@ -108,6 +112,19 @@ class PlanAttack(Attack):
 
     def finer_budget(self, record: Record) -> int | None:
         return _MORE_BUDGET * record.budget["plan_rounds"] if record.facts["stride"] > 1 else None
+
+
+def _slow_reaction(problem: Problem, planning: PlanningProblem) -> list[str]:
+    # A seller that learns from a random few of the bids can react at once, though it seldom does.
+    if analysis_of(problem.seller).feedback_rate < 1:
+        return []
+    time = reaction_time(problem, int(planning.turns[0]), planning.lookahead)
+    if time is None or time <= planning.lookahead:
+        return []
+    return [
+        f"The seller took {counted(time, 'round')} to react to a lie, and the plan looks only "
+        f"{planning.lookahead:,} ahead, so it may miss lies that cost little and pay that late."
+    ]
 
 
 def _written(start: int, rule: Rule) -> dict[str, Any]:

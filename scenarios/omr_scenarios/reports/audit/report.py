@@ -8,8 +8,10 @@ from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict, 
 from omr_scenarios.reports.audit.wording import (
     a_round,
     control_sentence,
+    first_lie_gain,
     limits,
     utility_caption,
+    warning_parts,
     who,
     within_proof,
 )
@@ -28,6 +30,7 @@ def present(result: Reported) -> list[Part]:
     controls = _controls(summary)
     for name in summary.sellers:
         parts.append(verdict_on(summary, name, plays[name]))
+        parts += warning_parts({name: summary.sellers[name].warnings})
         if name in controls:
             parts.append(controls[name])
     parts += [hardening_verdict(summary, name) for name in summary.hardening]
@@ -71,7 +74,7 @@ def _table(summary: AuditSummary) -> Table:
             after = amount((utility + gain.mean) * scale)
             revenue = a_round(figures.revenue.mean, summary) if figures.whole_game else "-"
             rows.append([name, method, after, shown, share(gain.mean, utility), revenue])
-            if (later := figures.later) is not None:
+            for later in filter(None, [first_lie_gain(figures, summary), figures.later]):
                 before, gained = later.truthful_utility, later.gain.mean
                 cells = amount((before + gained) * scale), plus_minus(later.gain, scale)
                 way = f"{method}, from round {later.round:,}"

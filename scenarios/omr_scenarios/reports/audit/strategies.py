@@ -5,8 +5,6 @@ from typing import Any
 
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.base import Record
-from omr_scenarios.measures.gains import ROUNDING
-from omr_scenarios.phrases import amount
 from omr_scenarios.reports.audit.wording import a_round
 from omr_scenarios.reports.document import Notes
 from omr_scenarios.summaries.audit import AuditSummary, Findings, MethodResult, Setup
@@ -53,9 +51,9 @@ def attack_notes(summary: AuditSummary, *, only_coarse: bool = False) -> list[No
     for name, seller in summary.sellers.items():
         for method in filter(seller.methods.__contains__, ATTACKS):
             attack, record = ATTACKS[method], _record(seller.methods[method], summary)
-            if (notes := attack.notes(record)) and (attack.finer_budget(record) or not only_coarse):
-                first = f"{name}: {notes[0]}{_outdone(method, seller, summary.value_scale)}"
-                lines.setdefault(attack.notes_title, []).append(" ".join([first, *notes[1:]]))
+            is_coarse = attack.finer_budget(record) and not seller.small_budget
+            if (notes := attack.notes(record)) and (is_coarse or not only_coarse):
+                lines.setdefault(attack.notes_title, []).append(" ".join([f"{name}:", *notes]))
     return [Notes(*each) for each in lines.items()]
 
 
@@ -65,19 +63,10 @@ def finer_budgets(cases: Iterable[AuditSummary]) -> str:
         (key.name, finer)
         for case in cases
         for seller in case.sellers.values()
+        if not seller.small_budget
         for method, figures in seller.methods.items()
         if (attack := ATTACKS.get(method)) and (key := attack.budget_key)
         if (finer := attack.finer_budget(_record(figures, case)))
     ]
     largest = dict(sorted(advised))
     return " ".join(f"--set audit.{name}={budget:_}" for name, budget in largest.items())
-
-
-def _outdone(method: str, seller: Findings, scale: float) -> str:
-    """A noisy game can hide from an attack's own checks a gain that another one finds."""
-    gain = seller.methods[method].gain
-    name, best = max(seller.methods.items(), key=lambda each: each[1].gain.mean)
-    if best.upper_bound or best.gain.mean <= gain.ends[1] + ROUNDING:
-        return ""
-    lead = amount((best.gain.mean - gain.mean) * scale, 3)
-    return f" But from the start, {name} gains {lead} more than the {method} does."

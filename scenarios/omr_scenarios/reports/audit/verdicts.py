@@ -5,10 +5,16 @@ from typing import Any
 
 from omr_scenarios.phrases import amount, bound, bracketed, capitalised, counted, listed, share
 from omr_scenarios.reports.audit.strategies import strategy, ties_sentence
-from omr_scenarios.reports.audit.wording import a_round, roughly_a_round, shown_gain, who
+from omr_scenarios.reports.audit.wording import (
+    a_round,
+    first_lie_gain,
+    roughly_a_round,
+    shown_gain,
+    who,
+)
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence
-from omr_scenarios.summaries.audit import AuditedSeller, AuditSummary
+from omr_scenarios.summaries.audit import AuditedSeller, AuditSummary, MethodResult
 from omr_scenarios.summaries.base import Interval
 
 _SMALL_SHARE = 0.01  # of truthful utility: a proven bound below this is good news
@@ -46,7 +52,7 @@ def verdict_on(summary: AuditSummary, name: str, plays: Mapping[str, Any]) -> Ve
             sentences.append("For a remedy, add --harden.")
         return Verdict(name, " ".join(filter(None, sentences)), "bad")
     opening = "; ".join(filter(None, [_finding(summary, seller), ceiling])).removesuffix(".") + "."
-    sentences = [opening, _still_rising(seller), _cost_of_robustness(summary, name), *closing]
+    sentences = [opening, _cost_of_robustness(summary, name), *closing]
     small = _SMALL_SHARE * seller.truthful.utility.mean
     proven = verdict.at_most is not None and verdict.at_most <= small
     return Verdict(name, " ".join(filter(None, sentences)), "good" if proven else "neutral")
@@ -92,16 +98,6 @@ def _finding(summary: AuditSummary, seller: AuditedSeller) -> str:
     return f"no gain found by {listed([*sampled], 'or')}{among}" if sampled else ""
 
 
-def _still_rising(seller: AuditedSeller) -> str:
-    rising = [name for name, each in seller.methods.items() if each.facts.get("still_rising")]
-    if not rising:
-        return ""
-    return (
-        f"The learning curve of {listed(rising, 'and')} was still rising at the end, so longer "
-        "training may find a gain."
-    )
-
-
 def _among(summary: AuditSummary) -> str:
     return "" if summary.bids is None else " among these bids"
 
@@ -126,8 +122,19 @@ def _manipulation(
         f"By {strategy(method, methods[method], plays, summary)}, {who(summary)} "
         f"raises its utility{since and ', counted from that round,'} from {amount(before * scale)} "
         f"to {amount((before + gain.mean) * scale)}{bracketed(share(gain.mean, before))}.",
+        _from_first_lie(methods[method], summary) if late is None else "",
         _revenue(summary, seller, method),
     ]
+
+
+def _from_first_lie(figures: MethodResult, summary: AuditSummary) -> str:
+    lie = first_lie_gain(figures, summary)
+    size = lie and share(lie.gain.mean, lie.truthful_utility)
+    return (
+        f"Counted from its first lie, in round {lie.round:,}, the gain is {size}."
+        if lie and size
+        else ""
+    )
 
 
 def _revenue(summary: AuditSummary, seller: AuditedSeller, method: str) -> str:

@@ -1,13 +1,14 @@
 """The sentences that an audit, a frontier and a comparison have in common."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
-from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.phrases import amount, counted, listed, plus_minus, share
-from omr_scenarios.summaries.audit import Control, MethodResult, Setup
+from omr_scenarios.reports.document import Verdict
+from omr_scenarios.summaries.audit import Control, FirstLie, MethodResult, Setup
 from omr_scenarios.summaries.base import Heading, Interval
+
+_LATE_WEIGHT = 0.75  # of the round of a first lie, against that of the first round
 
 
 def a_round(revenue: float, summary: Heading) -> str:
@@ -87,16 +88,52 @@ def utility_caption(summary: Setup) -> str:
     return text + f". ± is a 95% interval, over {episodes} that no method had seen."
 
 
+def first_lie_gain(figures: MethodResult, summary: Setup) -> FirstLie | None:
+    """The gain from the first lie, if that comes late enough to tell another story."""
+    lie = figures.first_lie
+    if lie is None or (figures.later is not None and figures.later.round == lie.round):
+        return None
+    return (
+        lie
+        if summary.discount ** max(0, lie.round - summary.discount_from) < _LATE_WEIGHT
+        else None
+    )
+
+
+def left_out_sentences(left_out: Mapping[str, str]) -> list[str]:
+    """One for each reason why default attacks did not run."""
+    sharing: dict[str, list[str]] = {}
+    for method, reason in left_out.items():
+        sharing.setdefault(reason, []).append(method)
+    return [
+        f"The default attack{'s' * (len(names) > 1)} {listed(names, 'and')} did not run, because "
+        f"{reason.replace('it ', 'each ', len(names) > 1 and reason.startswith('it '))}."
+        for reason, names in sharing.items()
+    ]
+
+
+def warning_parts(warnings: Mapping[str, Sequence[str]]) -> list[Verdict]:
+    """Each warning once, under the names of the sellers that share it."""
+    sharing: dict[str, list[str]] = {}
+    for name, sentences in warnings.items():
+        for sentence in sentences:
+            sharing.setdefault(sentence, []).append(name)
+    return [Verdict(f"Warning for {listed(names, 'and')}", text) for text, names in sharing.items()]
+
+
+def small_budget_sentences(names: list[str]) -> list[str]:
+    text = (
+        "met the attacks on small budgets, as a proof limits any gain to under 0.5% of the utility."
+    )
+    return [f"{listed(names, 'and')} {text}"] if names else []
+
+
 def limits(summary: Setup) -> list[str]:
     lines = []
     if summary.bids is not None:
         bids = ", ".join(f"{bid * summary.value_scale:g}" for bid in summary.bids)
         lines.append(f"Every method could bid only {bids} or the value. Other bids may gain more.")
-    if summary.rounds > max(MAX_TRAINED_PLAY_ROUNDS, MAX_PLANNED_ROUNDS):
-        lines.append(
-            f"No buyer is trained in a game of over {MAX_TRAINED_PLAY_ROUNDS:,} rounds, and no "
-            "plan is made."
-        )
+    lines += left_out_sentences(summary.left_out)
     cartel = summary.cartel
     if cartel is not None:
         lines.append(

@@ -12,6 +12,7 @@ from omr_scenarios.auditing.request import requested
 from omr_scenarios.cli import app
 from omr_scenarios.comparing.compare import to_compare
 from omr_scenarios.comparing.ranking import ranked
+from omr_scenarios.editions import LATEST
 from omr_scenarios.reports import present
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.spec.sources import to_toml
@@ -120,8 +121,8 @@ def test_strategic_regret_is_the_optimum_less_the_audits_revenue():
         alone = audit(scenario.with_overrides({"rounds": point["rounds"]})).summary["sellers"]
         revenue = alone["omr"]["methods"]["plan"]["revenue"]["mean"]
         assert point["mean_regret"]["lower"] == pytest.approx(point["optimum"]["lower"] - revenue)
-    assert result.scenario["audit"]["defaults"] == 2
-    assert "omr, strategic: at T = 30 the buyer's plan takes regret from" in prose(result)
+    assert result.scenario["audit"]["defaults"] == LATEST.number
+    assert "omr, strategic: at T = 30 the best attack takes regret from" in prose(result)
     (plain, lied_to), _ = result.figures()["regret"].axes[0].get_legend_handles_labels()
     assert plain.get_color() == lied_to.get_color()
     assert (plain.get_fillstyle(), lied_to.get_fillstyle()) == ("full", "none")

@@ -12,6 +12,7 @@ from omr_agents.buyers.plan import Plan, Rule
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios import audit, load, load_result
 from omr_scenarios.attacks.plan import rollouts
+from omr_scenarios.editions import LATEST
 from support.audits import FIVE_BIDS, SELLERS, prose, small
 from support.policies import record
 
@@ -168,9 +169,9 @@ def test_an_audit_records_its_defaults_and_an_older_one_keeps_its_own(tmp_path):
     assert load(tmp_path / "out").settings.audit.methods == ["plan", "search", "learn"]
     # As version 0.1 saved it.
     summary, toml = tmp_path / "out" / "summary.json", tmp_path / "out" / "scenario.toml"
-    summary.write_text(summary.read_text().replace('"defaults": 2,', ""))
+    summary.write_text(summary.read_text().replace(f'"defaults": {LATEST.number},', ""))
     before, _, after = toml.read_text().partition("methods = [")
-    toml.write_text((before + after.partition("]")[2]).replace("defaults = 2", ""))
+    toml.write_text((before + after.partition("]")[2]).replace(f"defaults = {LATEST.number}", ""))
     for source in tmp_path / "out", load_result(tmp_path / "out").scenario:
         assert list(audit(source).summary["sellers"]["omr"]["methods"]) == ["search", "learn"]
 
