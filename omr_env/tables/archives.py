@@ -7,6 +7,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -15,7 +16,18 @@ from omr_env.tables.binary import reading_as
 from omr_env.tables.cells import check_size
 
 ZIP = b"PK\x03\x04"
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".psv", ".xlsx", ".xlsm", ".parquet", ".pq")
+TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".psv",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".jsonl",
+    ".ndjson",
+)
 _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
@@ -23,6 +35,9 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
 }
 _LAYERS = 3
 _CHUNK = 2**20
+_SAMPLE = 2**26  # bytes, unpacked, from which the size of the whole is estimated
+_CERTAINTY = 0.98  # a file is refused early only if this share of the estimate is past the limit
+_LEAST_READ = 32
 
 
 def is_packed(data: bytes) -> bool:
@@ -41,8 +56,8 @@ def unpack(data: bytes, source: str) -> bytes:
 def _unpack_once(data: bytes, source: str) -> bytes | None:
     for name, (start, open_stream) in _STREAMS.items():
         if re.match(start, data):
-            with reading_as(source, name), open_stream(io.BytesIO(data)) as stream:
-                return _read_within_limit(stream, source)
+            with reading_as(source, name):
+                return _read_within_limit(data, open_stream, source)
     if not data.startswith(ZIP):
         return None
     with reading_as(source, "an xlsx workbook or a zip"), zipfile.ZipFile(io.BytesIO(data)) as zip_:
@@ -51,8 +66,10 @@ def _unpack_once(data: bytes, source: str) -> bytes | None:
             return None
         if "mimetype" in names:
             raise InputError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
-        with zip_.open(_only_table(names, source)) as stream:
-            return _read_within_limit(stream, source)
+        member = zip_.getinfo(_only_table(names, source))
+        check_size(f"{source}, unpacked,", member.file_size)
+        with zip_.open(member) as stream:  # which never gives more than the stated size
+            return b"".join(iter(partial(stream.read, _CHUNK), b""))
 
 
 def _only_table(names: list[str], source: str) -> str:
@@ -67,9 +84,31 @@ def _only_table(names: list[str], source: str) -> str:
     return found[0]
 
 
-def _read_within_limit(stream: Any, source: str) -> bytes:
-    unpacked = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
-        check_size(f"the start of {source}, unpacked,", unpacked.tell() + len(chunk))
-        unpacked.write(chunk)
-    return unpacked.getvalue()
+class _SmallReads(io.BytesIO):
+    """Gives out little at a time, so that its position shows how much has been unpacked."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self._most = max(_LEAST_READ, len(data) // 1000)
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size if size is None or size < 0 else min(size, self._most))
+
+
+def _read_within_limit(data: bytes, open_stream: Callable[..., Any], source: str) -> bytes:
+    """A large stream is first only measured, so that a refusal takes little memory or time."""
+    packed, start, size = _SmallReads(data), io.BytesIO(), 0
+    with open_stream(packed) as stream:
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            check_size(f"the start of {source}, unpacked,", size)
+            if size <= _SAMPLE:
+                start.write(chunk)
+            else:
+                expected = int(_CERTAINTY * size * len(data) / packed.tell())
+                check_size(f"judging by its start, {source}, unpacked,", expected)
+    if size <= _SAMPLE:
+        return start.getvalue()
+    with open_stream(io.BytesIO(data)) as stream:
+        whole: bytes = stream.read()
+    return whole

@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,9 +17,35 @@ from omr_env.limits import MAX_TABLE_BYTES
 Cell: TypeAlias = str | float  # a float only where the format stores numbers as numbers
 Row: TypeAlias = tuple[int, Sequence[Cell]]  # its line or row number in the file, and its cells
 
-_CHUNK_CELLS = 2_000
-_FOOTER_ROWS = 5
-_SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean)\W*")
+READING = 3  # rises whenever a file that could be read would give another table
+WARNING = "Warning: "  # starts a note that says that the figures may be wrong
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that `read_table` is asked for."""
+
+    value: str
+    buyer: str | None = None
+    features: Sequence[str] = ()
+    lot: str | None = None
+    sort_by: str | None = None
+
+    @property
+    def wanted(self) -> list[str]:
+        """Each name once, the value's first."""
+        names = self.value, *self.features, self.buyer, self.lot, self.sort_by
+        return list(dict.fromkeys(name for name in names if name is not None))
+
+
+class TotalLabel(NamedTuple):
+    """A cell such as "Subtotal", and what else suggests that its row is a total."""
+
+    row: int
+    text: str
+    is_plain: bool  # it is only such a word, or that and the name of the group above
+    has_gaps: bool  # its row lacks a cell that most rows have
+    has_text: bool  # its row has other cells that are not figures
 
 
 @dataclass(frozen=True)
@@ -45,6 +70,11 @@ class Cells:
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     missing: frozenset[str] = frozenset()  # folded words that count as an empty cell
+    reading: int = 1
+    doubts: dict[str, str] = field(default_factory=dict)  # see `find_doubts`
+    categorical: Sequence[str] = ()  # the columns whose stored type says so
+    total_labels: list[TotalLabel] = field(default_factory=list)
+    sparse_rows: Sequence[int] = ()  # those whose first cell, the value aside, is empty
 
     def distinct(self, name: str) -> tuple[list[Cell], Ints]:
         """A column's different cells by first appearance, and each row's index among them."""
@@ -59,25 +89,6 @@ class Cells:
 
     def place(self, row: int, name: str) -> str:
         return f"{self.source}, {self.unit} {self.lines[row]}, column {name!r}"
-
-
-class _PackedColumn:
-    """Text is kept joined, since a million small strings take ten times the room."""
-
-    def __init__(self) -> None:
-        self._chunks: list[str | list[Cell]] = []
-
-    def extend(self, cells: list[Cell]) -> None:
-        if not cells:
-            return
-        try:
-            self._chunks.append("\0".join(cells))  # type: ignore[arg-type]
-        except TypeError:
-            self._chunks.append(cells)
-
-    def __iter__(self) -> Iterator[Cell]:
-        for chunk in self._chunks:
-            yield from chunk.split("\0") if isinstance(chunk, str) else chunk
 
 
 def check_size(what: str, size: int, advice: str = "Use fewer rows or columns.") -> None:
@@ -130,85 +141,3 @@ def locate(header: Sequence[Cell], wanted: Sequence[str], source: str) -> list[i
             )
         positions.append(matches[0])
     return positions
-
-
-def collect(
-    header: Sequence[Cell],
-    rows: Iterable[Row],
-    wanted: Sequence[str],
-    form: Form,
-    *,
-    source: str,
-    unit: str,
-) -> Cells:
-    """Keep the wanted cells of `rows`, each of which is at least as long as the header.
-
-    Empty rows, repeats of the header and closing totals are skipped, with a note.
-    """
-    positions = locate(header, wanted, source)
-    columns = {position: _PackedColumn() for position in positions}
-    key, has_header = positions[0], form.header is not False
-    lines = array("q")
-
-    def pack(chunk: list[Row]) -> None:
-        lines.extend([line for line, _ in chunk])
-        for position, column in columns.items():
-            column.extend([row[position] for _, row in chunk])
-
-    empty = repeats = 0
-    chunk_rows = _FOOTER_ROWS + 1 + _CHUNK_CELLS // len(header)
-    pending: list[Row] = []
-    for numbered in rows:
-        row = numbered[1]
-        cell = row[key]
-        if isinstance(cell, str) and not cell.strip() and not any(map(tidy, row)):
-            empty += 1
-        elif has_header and cell == header[key] and list(map(fold, row)) == list(map(fold, header)):
-            repeats += 1
-        else:
-            pending.append(numbered)
-            if len(pending) == chunk_rows:
-                pack(pending[:-_FOOTER_ROWS])
-                del pending[:-_FOOTER_ROWS]
-    pack(pending[:-_FOOTER_ROWS])
-
-    notes = [] if has_header else [f"With no header, the columns are 1 to {len(header)}."]
-    footer = pending[-_FOOTER_ROWS:]
-    for line, row in footer:
-        at = _summary_label(row)
-        if at is not None and form.reading > 1 and _is_beside(header, row, at, key):
-            at = None
-        # A word that other rows have too is a buyer or a category.
-        if at is None or row[at] in columns.get(at, ()) or _repeats(footer, at, row[at]):
-            pack([(line, row)])
-        else:
-            notes.append(f"Skipped {unit} {line}, a summary marked {tidy(row[at])!r}.")
-    if empty:
-        notes.append(f"Skipped {counted(empty, 'empty row')}.")
-    if repeats:
-        notes.append(f"Skipped {counted(repeats, 'repeat')} of the header.")
-    named: dict[str, Iterable[Cell]] = {
-        name: columns[position] for name, position in zip(wanted, positions, strict=True)
-    }
-    return Cells(source, unit, np.array(lines, np.int64), named, notes=notes)
-
-
-def _summary_label(row: Sequence[Cell]) -> int | None:
-    """The position of a word such as "Total", if the row is that word and then only figures."""
-    filled = [(position, text) for position, text in enumerate(map(fold, row)) if text]
-    is_summary = (
-        filled
-        and _SUMMARY.fullmatch(filled[0][1])
-        and all(re.match(r"\W*\d", text) for _, text in filled[1:])
-    )
-    return filled[0][0] if is_summary else None
-
-
-def _is_beside(header: Sequence[Cell], row: Sequence[Cell], label: int, key: int) -> bool:
-    """Whether a total and its label stand to the left of the table, in a row that has a value."""
-    unnamed = not any(map(tidy, header[label : label + 2]))
-    return unnamed and label + 1 < key and bool(tidy(row[label + 1]) and tidy(row[key]))
-
-
-def _repeats(rows: list[Row], position: int, cell: Cell) -> bool:
-    return sum(cell in row[position : position + 1] for _, row in rows) > 1

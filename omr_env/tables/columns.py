@@ -9,7 +9,8 @@ import numpy as np
 from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.errors import InputError
 from omr_env.tables.cells import Cells, counted, fold, tidy
-from omr_env.tables.numerals import read_number
+from omr_env.tables.currencies import currency_key, has_no_cents
+from omr_env.tables.numerals import read_amount, read_number
 
 # Among names only these exact spellings are missing, since "Nan" and "None" can be real.
 MISSING_LABELS = frozenset(
@@ -29,9 +30,9 @@ class Labels:
     codes: Ints
 
 
-def read_labels(cells: Cells, name: str, keep: Bools) -> Labels:
+def read_labels(cells: Cells, name: str, rows: Ints) -> Labels:
     distinct, codes = cells.distinct(name)
-    codes = codes[keep]
+    codes = codes[rows]
     used, first_rows = np.unique(codes, return_index=True)
     index: dict[str, int] = {}
     recoded = np.full(len(distinct), -1, np.int64)
@@ -42,17 +43,24 @@ def read_labels(cells: Cells, name: str, keep: Bools) -> Labels:
 
 
 class NumberColumn:
-    """A column read with each decimal mark, until one is chosen."""
+    """A column read with each decimal mark, until one is chosen.
 
-    def __init__(self, cells: Cells, name: str) -> None:
+    The values may be in any currency. Other columns may be in a common one, or in `currency`.
+    """
+
+    def __init__(
+        self, cells: Cells, name: str, *, is_value: bool = False, currency: str = ""
+    ) -> None:
         self.name, self._cells = name, cells
         distinct, codes = cells.distinct(name)
         point, comma = np.empty(len(distinct)), np.empty(len(distinct))
         currencies: dict[str, int] = {}
         for i, cell in enumerate(distinct):
-            point[i], comma[i], currency = read_number(cell)
-            if currency:
-                currencies.setdefault(currency, i)
+            is_amount = is_value or (currency and currency in currency_key(str(cell)))
+            point[i], comma[i], symbol = read_amount(cell) if is_amount else read_number(cell)
+            if symbol:
+                currencies.setdefault(currency_key(symbol), i)
+        self.currency = next(iter(currencies), "")
         missing = _is_among(cells.missing, point, comma)
         point[missing] = comma[missing] = np.nan
         readable = np.isfinite(point) | np.isfinite(comma)
@@ -64,20 +72,18 @@ class NumberColumn:
         self.missing: Bools = missing[codes]
         self.readable: Bools = readable[codes]
 
-    def is_mostly_numbers(self, keep: Bools) -> bool:
+    def is_mostly_numbers(self, rows: Ints) -> bool:
         """By rows or by different entries, so that a frequent "tbd" cannot hide the numbers."""
-        present = int((~self.missing[keep]).sum())
-        return self._mostly_numerals or 2 * int(self.readable[keep].sum()) >= present
+        present = int((~self.missing[rows]).sum())
+        return self._mostly_numerals or 2 * int(self.readable[rows].sum()) >= present
 
-    def check(self, keep: Bools | None, advice: str) -> None:
-        """Refuse text among the kept rows, and a mixture of currencies."""
-        bad = ~self.readable & ~self.missing
-        if keep is not None:
-            bad &= keep
-        if bad.any():
+    def check(self, rows: Ints, advice: str) -> None:
+        """Refuse text among these rows, and a mixture of currencies."""
+        bad = rows[(~self.readable & ~self.missing)[rows]]
+        if len(bad):
             raise InputError(
-                f"{self._quote(int(bad.argmax()))} is not a finite number "
-                f"({counted(int(bad.sum()), 'such cell')} in all). {advice}"
+                f"{self._quote(int(bad.min()))} is not a finite number "
+                f"({counted(len(bad), 'such cell')} in all). {advice}"
             )
         if len(self._currency_rows) > 1:
             first, second = self._currency_rows
@@ -91,6 +97,10 @@ class NumberColumn:
         point, comma = (np.isfinite(self._readings[mark]) for mark in MARKS)
         only = {".": point & ~comma, ",": comma & ~point}
         return {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
+
+    def likeliest(self) -> Doubles:
+        """By the decimal mark that can read more of the cells."""
+        return max(self._readings.values(), key=lambda numbers: int(np.isfinite(numbers).sum()))
 
     def numbers(self, decimal: str | None, marks_in_table: set[str], notes: list[str]) -> Doubles:
         """The column, with NaN for missing cells."""
@@ -118,7 +128,10 @@ class NumberColumn:
         if not doubtful.any():
             return "."
         row = int(doubtful.argmax())
-        if len(marks_in_table) == 1:
+        if self._cells.reading > 2 and has_no_cents(self.currency):
+            mark = "." if abs(point[row]) > abs(comma[row]) else ","
+            reason = "since its currency has no thousandths"
+        elif len(marks_in_table) == 1:
             mark, reason = next(iter(marks_in_table)), "as in the other columns"
         elif self._cells.delimiter == "," and (np.abs(point) < np.abs(comma))[self.readable].all():
             mark, reason = ".", "since every cell has one and commas separate the columns"

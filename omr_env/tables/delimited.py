@@ -2,14 +2,16 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 
 from omr_env.errors import InputError
-from omr_env.tables.cells import Cells, Form, Row, collect, counted
+from omr_env.tables.aligned import aligned_rows
+from omr_env.tables.cells import WARNING, Cells, Form, Roles, Row, counted, locate
 from omr_env.tables.headers import (
     HEADER_SEARCH_ROWS,
     check_header,
@@ -17,46 +19,87 @@ from omr_env.tables.headers import (
     header_score,
     numbered,
 )
-from omr_env.tables.text import FALLBACK, decode_text, find_encoding
+from omr_env.tables.numerals import read_amount
+from omr_env.tables.rows import collect
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"  # for a file of one column, whose commas belong to its numbers
 _HEAD_CHARACTERS = 2**20
 
 
-def read_delimited(data: bytes, wanted: Sequence[str], form: Form, *, source: str) -> Cells:
-    encoding, delimiter = form.encoding, form.delimiter
+class _QuoteError(InputError):
+    """Quotes do not enclose cells as CSV requires."""
+
+
+def read_delimited(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
+    wanted, delimiter = roles.wanted, form.delimiter
     candidates = _DELIMITERS if delimiter is None else _check_delimiter(delimiter)
-    used_encoding = find_encoding(data, encoding)
-    text = decode_text(data, source=source, encoding=used_encoding)
-    if not text or text.isspace():
-        raise InputError(f"{source} is empty")
-    notes: list[str] = []
     with _cells_up_to(len(text)):
         heads = {candidate: _head(text, candidate) for candidate in candidates}
         if form.header is False:
             separator, width = _split_without_header(heads)
-            header_end, header = numbered(width)
+            header = numbered(width)
         else:
             separator = max(heads, key=lambda candidate: _fit(heads[candidate], wanted))
-            found = header_end, header = find_header(heads[separator], wanted)
-            check_header(heads[separator], found, wanted[0], form, f"{source}: line")
-        if len(header) == 1 and delimiter is None:
-            separator = _NO_DELIMITER
-        text = _trim_after_quotes(text, separator, form.reading)
-        records = _records(text, separator, header_end, source)
-        rows = _even_rows(records, len(header), source, notes, may_pad=separator != " ")
-        cells = collect(header, rows, wanted, form, source=source, unit="line")
-    cells.delimiter = separator
-    cells.notes += notes
-    if header_end > 1:
-        cells.notes.insert(0, f"The header is on line {header_end}; what is above it was skipped.")
-    if used_encoding == FALLBACK and encoding is None:
-        cells.notes.append(
-            f"The file is not UTF-8, and was read as {FALLBACK}. "
-            "If names look wrong, set the option encoding."
-        )
+            header = find_header(heads[separator], wanted)
+        lacks_columns = delimiter is None and header_score(header[1], wanted)[0] < len(wanted)
+        if lacks_columns and (aligned := aligned_rows(text, wanted, form, source)):
+            header, rows = aligned
+            cells = collect(header[1], rows, roles, form, source=source, unit="line")
+            cells.notes.append("The columns were taken to be separated by spaces.")
+        else:
+            check_header(heads[separator], header, wanted[0], form, f"{source}: line")
+            if len(header[1]) == 1 and delimiter is None:
+                separator = _NO_DELIMITER
+            cells = _read_body(text, separator, header, roles, form, source)
+    if header[0] > 1:
+        cells.notes.insert(0, f"The header is on line {header[0]}; what is above it was skipped.")
     return cells
+
+
+def _read_body(
+    text: str, delimiter: str, header: Row, roles: Roles, form: Form, source: str
+) -> Cells:
+    header_end, names = header
+
+    def read(records: Iterator[Row]) -> Cells:
+        notes: list[str] = []
+        rows = _even_rows(records, len(names), source, notes, may_pad=delimiter != " ")
+        cells = collect(names, rows, roles, form, source=source, unit="line")
+        cells.delimiter = delimiter
+        cells.notes += notes
+        return cells
+
+    value = locate(names, roles.wanted, source)[0]
+
+    def is_a_row(line: str) -> bool:
+        cells = line.split(delimiter)
+        if form.reading < 3 or len(cells) != len(names):
+            return False
+        amount = cells[value].strip('" ')
+        return cells[value] == "" or any(map(math.isfinite, read_amount(amount)[:2]))
+
+    try:
+        trimmed = _trim_after_quotes(text, delimiter, form.reading)
+        return read(_records(trimmed, delimiter, header_end, source, is_a_row))
+    except _QuoteError as error:
+        # Many programs write cells as they are. If every line is then one row, that is this file.
+        lines = [each for each in enumerate(text.split("\n"), 1) if each[1].strip()]
+        lines = [(number, line) for number, line in lines if number > header_end]
+        if len(names) < 2 or any(line.count(delimiter) != len(names) - 1 for _, line in lines):
+            raise
+        cells = read((n, list(map(_unquoted, line.split(delimiter)))) for n, line in lines)
+        place = str(error).removeprefix(f"{source}, ").partition(":")[0]
+        note = f"A quote in {place} does not enclose a cell, so such quotes were read as text."
+        if any('"' in map(str.strip, line.split(delimiter)) for _, line in lines):
+            note = f"{WARNING}{note} If a lone quote means 'as above', write the cell out instead."
+        cells.notes.append(note)
+        return cells
+
+
+def _unquoted(cell: str) -> str:
+    quoted = re.fullmatch(r' *"((?:[^"]|"")*+)" *', cell)
+    return quoted[1].replace('""', '"') if quoted else cell
 
 
 @contextmanager
@@ -118,22 +161,32 @@ def _trim_after_quotes(text: str, delimiter: str, reading: int) -> str:
     return re.sub(f"({quoted_cell})(?:{spaces})?", r"\1", text, flags=re.MULTILINE)
 
 
-def _records(text: str, delimiter: str, skip: int, source: str) -> Iterator[Row]:
+def _records(
+    text: str, delimiter: str, skip: int, source: str, is_a_row: Callable[[str], bool]
+) -> Iterator[Row]:
     """The rows after line `skip`, each with the line it starts on."""
-    # StringIO would hold four bytes a character.
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+    data = text.encode()  # StringIO would hold four bytes a character
+    lines, again = (io.TextIOWrapper(io.BytesIO(data), encoding="utf-8") for _ in range(2))
     reader = csv.reader(
         islice(lines, skip, None), delimiter=delimiter, skipinitialspace=True, strict=True
     )
-    line = skip + 1
+    line, lines_seen_again = skip + 1, 0
+    advice = 'Close the quote, and write a quote inside a cell as "".'
     try:
         for row in reader:
+            if (last := skip + reader.line_num) > line:
+                spanned = islice(again, line - 1 - lines_seen_again, last - lines_seen_again)
+                lines_seen_again = last
+                if sum(is_a_row(each.rstrip("\n")) for each in spanned) > 1:
+                    raise _QuoteError(
+                        f"{source}, line {line}: a quote opens a cell that runs on to line {last}, "
+                        f"and swallows what look like other rows. {advice}"
+                    )
             yield line, row
-            line = skip + reader.line_num + 1
+            line = last + 1
     except csv.Error as error:
-        raise InputError(
-            f"{source}, line {line}: a quoted cell does not end properly "
-            f'({error}). Close the quote, and write a quote inside a cell as "".'
+        raise _QuoteError(
+            f"{source}, line {line}: a quoted cell does not end properly ({error}). {advice}"
         ) from None
 
 

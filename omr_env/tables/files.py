@@ -2,16 +2,17 @@
 
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 from omr_env.errors import InputError, unknown
 from omr_env.tables.archives import TABLE_SUFFIXES, ZIP, is_packed, unpack
-from omr_env.tables.binary import read_parquet, read_workbook
-from omr_env.tables.cells import Cells, Form, check_size
+from omr_env.tables.cells import Cells, Form, Roles, check_size
 from omr_env.tables.delimited import read_delimited
 from omr_env.tables.frames import SNAPSHOT_START, SOURCE, Snapshot, read_snapshot, snapshot
-from omr_env.tables.text import find_encoding
+from omr_env.tables.json_rows import is_json, read_json
+from omr_env.tables.parquet import read_parquet
+from omr_env.tables.text import FALLBACK, decode_text, find_encoding
+from omr_env.tables.workbooks import read_workbook
 
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an xls workbook, or has a password. Save it as plain xlsx or CSV",
@@ -24,29 +25,47 @@ _SNIFFED_BYTES = 2**16
 _TOML_LINE = re.compile(r"""\s*(\[[^,;\t|]*\]\s*(#.*)?$|[\w."' -]+=)""")
 
 
-def read_cells(origin: object, wanted: Sequence[str], form: Form) -> Cells:
+def read_cells(origin: object, roles: Roles, form: Form) -> Cells:
     """`origin` is a file's name, a frame or a snapshot of one."""
     if isinstance(origin, str | os.PathLike):
         path = Path(origin).expanduser()
         source, suffix = path.name, path.suffix
         data = unpack(read_bytes(path), source)
     else:
-        held = origin if isinstance(origin, Snapshot) else snapshot(origin, wanted)
+        held = origin if isinstance(origin, Snapshot) else snapshot(origin, roles)
         data, source, suffix = held.data, SOURCE, ""
     for start, what in _UNREADABLE.items():
         if re.match(start, data):
             raise InputError(f"{source} is {what}.")
     if data.startswith(ZIP):
         _refuse_options(form, source, "a workbook", "encoding", "delimiter")
-        return read_workbook(data, wanted, form, source=source)
+        return read_workbook(data, roles, form, source=source)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or suffix == ".parquet"):
         _refuse_options(form, source, "Parquet", "encoding", "delimiter", "sheet", "header")
-        return read_parquet(data, wanted, form, source=source)
+        return read_parquet(data, roles, form, source=source)
     if data.startswith(SNAPSHOT_START):
         _refuse_options(form, "the table", SOURCE, "encoding", "delimiter", "sheet", "header")
-        return read_snapshot(data, wanted, source=source)
+        return read_snapshot(data, roles.wanted, source=source)
     _refuse_options(form, source, "text", "sheet")
-    return read_delimited(data, wanted, form, source=source)
+    return _read_text(data, roles, form, source)
+
+
+def _read_text(data: bytes, roles: Roles, form: Form, source: str) -> Cells:
+    encoding = find_encoding(data, form.encoding)
+    text = decode_text(data, source=source, encoding=encoding)
+    if not text or text.isspace():
+        raise InputError(f"{source} is empty")
+    if is_json(text):
+        _refuse_options(form, source, "JSON", "delimiter", "header")
+        cells = read_json(text, roles, form, source=source)
+    else:
+        cells = read_delimited(text, roles, form, source=source)
+    if encoding == FALLBACK and form.encoding is None:
+        cells.notes.append(
+            f"The file is not UTF-8, and was read as {FALLBACK}. "
+            "If names look wrong, set the option encoding."
+        )
+    return cells
 
 
 def looks_like_table(path: Path) -> bool:

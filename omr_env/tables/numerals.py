@@ -4,10 +4,12 @@ import math
 import re
 
 from omr_env.tables.cells import Cell, tidy
+from omr_env.tables.currencies import is_currency
 
 _NOT_A_NUMBER = (math.nan, math.nan, "")
 _LONGEST = 1000  # characters; the full grammar would crawl through a long text
 
+# In any column. `read_amount` knows the rest, many of which could be labels: Q1, R2, TOP 10.
 _CODES = (
     "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|HKD|SGD|INR|KRW|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|"
     "RON|RUB|TRY|UAH|ILS|AED|SAR|THB|IDR"
@@ -17,6 +19,11 @@ _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)(?P<open>\()?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?(?(open)\))"
     rf"(?P<late_sign>-?) ?(?P<after>{_CURRENCY}|%)?"
+)
+_NO_CENTS = re.compile(r"(?<=\d)(?:[.,] ?[-=\u2014]{1,2}|[:/][-=])(?![-\d])")  # 120,- or 500/-
+_SYMBOL = re.compile(
+    r"[-+(]? ?(?P<before>[^-+(\d.,][^-+(\d,]*?) ?[-+(]?\d[^A-Za-z]*"
+    r"|[-+(]?[\d.,][-\d.,' \u2013\u2014]*\)? ?(?P<after>[^-\d.,()][^\d()]*)\)?"
 )
 _FULL_WIDTH = {0xFF01 + i: 0x21 + i for i in range(94)}  # not NFKC, which reads 5 squared as 52
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'") | _FULL_WIDTH
@@ -54,6 +61,7 @@ def read_number(cell: Cell) -> tuple[float, float, str]:
         text = text.translate(_LOOKALIKES)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    text, is_whole = _NO_CENTS.subn("", text)
     parts = _DRESSED.fullmatch(text)
     if not parts:
         return _NOT_A_NUMBER
@@ -65,8 +73,28 @@ def read_number(cell: Cell) -> tuple[float, float, str]:
         _read_digits(grammar, parts["digits"], parts["exponent"] or "") / divisor
         for grammar in _GRAMMARS
     )
+    if is_whole:  # so 1.200,- is not 1.2
+        point, comma = (each if each.is_integer() else math.nan for each in (point, comma))
+        point, comma = (
+            math.nan if abs(a) < abs(b) else a for a, b in ((point, comma), (comma, point))
+        )
     currency = (parts["after"] or parts["before"] or "").replace(" ", "")
     return point, comma, "" if currency == "%" else currency
+
+
+def read_amount(cell: Cell) -> tuple[float, float, str]:
+    """As `read_number`, with the code or the usual symbol of any currency."""
+    point, comma, currency = read_number(cell)
+    if not isinstance(cell, str) or not (math.isnan(point) and math.isnan(comma)):
+        return point, comma, currency
+    text = tidy(cell)
+    if len(text) > _LONGEST or not (parts := _SYMBOL.fullmatch(text.replace("\u2212", "-"))):
+        return _NOT_A_NUMBER
+    side = "before" if parts["before"] else "after"
+    if not is_currency(symbol := parts[side].strip(), leads=side == "before"):
+        return _NOT_A_NUMBER
+    point, comma, _ = read_number(text[: parts.start(side)] + "¤" + text[parts.end(side) :])
+    return _NOT_A_NUMBER if math.isnan(point) and math.isnan(comma) else (point, comma, symbol)
 
 
 def _read_digits(grammar: re.Pattern[str], digits: str, exponent: str) -> float:

@@ -1,194 +1,171 @@
 """A column of dates, or of times of day, as seconds."""
 
 import math
-import re
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 
-from omr_env.arrays import Bools, Doubles
+from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.errors import InputError
-from omr_env.tables.cells import Cells, counted, fold, tidy
+from omr_env.tables.cells import READING, Cells, counted, fold, tidy
 from omr_env.tables.columns import MISSING_NUMBERS
+from omr_env.tables.dates import DAY, EPOCH, read_moment
 
-_DAY = 86_400
-_EPOCH = datetime(1970, 1, 1)
 _PROBED = 200
 _MOSTLY = 0.8
-_MONTH_NAMES = (
-    "january|february|march|april|may|june|july|august|september|october|november|december"
-)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split("|"), start=1)
-    for length in (3, 4, None)
-}
-_CLOCK = (
-    r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
-    r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
-)
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_YEAR = r"(?P<year>\d{4}|\d\d)"
-_NAMED = r"(?P<month>[a-z]{3,9})\.?"
-_ORDINAL = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_DATES = (
-    r"(?P<year>[12]\d{3})(?P<gap>[-/.])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
-    # Not 1.2.10, which is a version.
-    rf"(?!\d\.\d\d?\.\d\d$)(?P<one>\d\d?)(?P<gap>[-/.])(?P<other>\d\d?)(?P=gap){_YEAR}",
-    rf"{_ORDINAL}[- /]?{_NAMED}[- /,]*{_YEAR}",
-    rf"{_NAMED} {_ORDINAL},? {_YEAR}",
-    r"(?P<year>(?:19|20)\d\d)-(?P<month>\d\d)",
-    rf"{_NAMED}[- ](?P<year>\d{{4}})",
-)
-_FORMS = [
-    *(re.compile(rf"{_WEEKDAY}{form}(?:(?:t|,? ){_CLOCK})?") for form in _DATES),
-    re.compile(rf"(?:(?P<days>\d{{1,6}}) days?,? )?{_CLOCK}"),
-]
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
+_FIRST = ("day", "month", "year")
+_CLEARLY = 2  # the year is taken to be first only if the rows are then this many times closer
 
 
-def has_times(entries: list[str]) -> bool:
+def has_times(entries: Sequence[str], reading: int) -> bool:
     """A quick look, before the whole column is read."""
-    found = filter(None, (_parts(fold(entry)) for entry in entries[:_PROBED]))
-    return any(math.isfinite(seconds) for parts in found for seconds in _seconds(parts))
+    moments = (read_moment(fold(entry), reading) for entry in entries[:_PROBED])
+    return any(any(map(math.isfinite, each[:3])) for each in moments if each is not None)
+
+
+def compact_dates(numbers: Doubles) -> Doubles | None:
+    """In seconds, if every one of these numbers is also a date, such as 20240301."""
+    seconds = []
+    for number in numbers.tolist():
+        moment = read_moment(f"{number:.0f}", READING) if number.is_integer() else None
+        if moment is None or math.isnan(moment.year_first):
+            return None
+        seconds.append(moment.year_first)
+    return np.array(seconds) if seconds else None
+
+
+def rough_times(texts: Sequence[str]) -> Doubles | None:
+    """The dates in their likeliest order, with NaN for other cells, or None if most are such."""
+    if not has_times([text for text in texts[:20] if text], READING):
+        return None
+    distinct, codes = np.unique([fold(text) for text in texts], return_inverse=True)
+    readings, is_dated = _readings(distinct.tolist(), READING)
+    readings = np.where(is_dated[:, None], readings, np.nan)[codes]
+    counts = np.isfinite(readings).sum(axis=0)
+    if counts.max() < _MOSTLY * len(texts):
+        return None
+    return readings[:, _likeliest(readings, np.flatnonzero(counts == counts.max()).tolist())]
 
 
 def read_times(
-    cells: Cells, name: str, keep: Bools, day_first: bool | None, notes: list[str]
+    cells: Cells, name: str, rows: Ints, day_first: bool | None, notes: list[str]
 ) -> Doubles | None:
-    """The kept rows in seconds, with NaN for missing cells, or None if they are not times."""
+    """These rows in seconds, with NaN for missing cells, or None if they are not times."""
     distinct, codes = cells.distinct(name)
-    used, codes = np.unique(codes[keep], return_inverse=True)
+    used, codes = np.unique(codes[rows], return_inverse=True)
     texts = [fold(distinct[code]) for code in used.tolist()]
-    readings, is_dated = np.full((len(texts), 2), np.nan), np.zeros(len(texts), bool)
-    for index, parts in enumerate(map(_parts, texts)):
-        if parts is not None:
-            readings[index], is_dated[index] = _seconds(parts), "year" in parts
+    readings, is_dated = _readings(texts, cells.reading)
     present = np.array([text not in MISSING_NUMBERS for text in texts])
     readable = np.isfinite(readings).any(axis=1)
     if max(readable[present].mean(), readable[codes][present[codes]].mean()) < _MOSTLY:
         return None
 
-    column = _TimeColumn(cells, name, keep, readings[codes])
+    column = _TimeColumn(cells, name, rows, readings[codes])
     dated = bool(is_dated.any())
     if (bad := (present & ~(readable & (is_dated == dated)))[codes]).any():
-        raise InputError(
-            f"{column.quote(int(bad.argmax()))} is not a {'date' if dated else 'time'} "
-            f"({counted(int(bad.sum()), 'such cell')} in all). Correct or empty it, name the word "
-            "in the option missing, or name the column in the option categorical."
-        )
+        raise column.not_a("date" if dated else "time", bad)
     return column.seconds(day_first, notes)
 
 
 def show_time(seconds: float) -> str:
     """A time within a year of 0 is taken for a time of day or a duration."""
     moment = timedelta(seconds=math.floor(seconds))
-    if 0 <= moment.days < 365:
-        return str(moment)
+    if abs(moment).days < 365:
+        return f"-{-moment}" if seconds < 0 else str(moment)
     try:
-        return str(_EPOCH + moment).removesuffix(" 00:00:00")
+        return str(EPOCH + moment).removesuffix(" 00:00:00")
     except OverflowError:
         return "the end of the calendar"
 
 
-class _TimeColumn:
-    """A column read with the day first and with the month first, until one is chosen."""
+def _readings(texts: Sequence[str], reading: int) -> tuple[Doubles, Bools]:
+    readings, is_dated = np.full((len(texts), 3), np.nan), np.zeros(len(texts), bool)
+    for index, text in enumerate(texts):
+        if (moment := read_moment(text, reading)) is not None:
+            readings[index], is_dated[index] = moment[:3], moment.is_dated
+    return readings, is_dated
 
-    def __init__(self, cells: Cells, name: str, keep: Bools, readings: Doubles) -> None:
-        self._cells, self._name, self._rows = cells, name, np.flatnonzero(keep)
-        self._readings = {True: readings[:, 0], False: readings[:, 1]}
+
+def _likeliest(readings: Doubles, orders: list[int]) -> int:
+    """Rows of a log follow each other closely. Firsts of months are the exception."""
+
+    def unlikeliness(order: int) -> tuple[bool, float]:
+        seconds = readings[np.isfinite(readings[:, order]), order]
+        days = (seconds // DAY).astype("datetime64[D]")
+        travel = float(np.abs(np.diff(seconds)).sum())
+        are_firsts = bool((days == days.astype("datetime64[M]")).all())
+        return not are_firsts, travel * (_CLEARLY if order == _YEAR_FIRST else 1)
+
+    return min(orders, key=unlikeliness)
+
+
+class _TimeColumn:
+    """A column read with the day, the month and the year first, until one is chosen."""
+
+    def __init__(self, cells: Cells, name: str, rows: Ints, readings: Doubles) -> None:
+        self._cells, self._name, self._rows, self._readings = cells, name, rows, readings
 
     def seconds(self, day_first: bool | None, notes: list[str]) -> Doubles:
-        fits = {order: np.isfinite(seconds) for order, seconds in self._readings.items()}
-        proofs = {
-            order: int(only.argmax())
-            for order in fits
-            if (only := fits[order] & ~fits[not order]).any()
-        }
-        if len(proofs) == 2:
+        fits = np.isfinite(self._readings)
+        misfits = ~fits & fits.any(axis=1, keepdims=True)
+        orders: list[int] = np.flatnonzero(~misfits.any(axis=0)).tolist()
+        if orders == [_YEAR_FIRST]:  # one wrong date, such as 31/02/24, does not prove that order
+            mostly = np.flatnonzero(misfits.mean(axis=0) < 1 - _MOSTLY).tolist()
+            orders = orders if _likeliest(self._readings, mostly) == _YEAR_FIRST else []
+        if not orders:
+            if (neither := misfits[:, _DAY_FIRST] & misfits[:, _MONTH_FIRST]).any():
+                raise self.not_a("date", neither)
+            by_month, by_day = misfits.argmax(axis=0)[:2].tolist()
             raise InputError(
-                f"{self.quote(proofs[True])} has the day first, but {self._text(proofs[False])} "
-                "has the month first. Use one order in the whole column."
+                f"{self._quote(by_day)} has the day first, but {self._text(by_month)} has the "
+                "month first. Use one order in the whole column."
             )
-        if day_first is not None and (not day_first) in proofs:
-            raise InputError(
-                f"{self.quote(proofs[not day_first])} is not a date with the "
-                f"{'day' if day_first else 'month'} first"
-            )
-        if day_first is None:
-            day_first = next(iter(proofs)) if proofs else self._guess(fits[True], notes)
-        return self._readings[day_first]
+        if day_first is not None:
+            asked = _DAY_FIRST if day_first else _MONTH_FIRST
+            if asked in orders:
+                return self._readings[:, asked]
+            if day_first or _YEAR_FIRST not in orders:
+                row = int(misfits[:, asked].argmax())
+                raise InputError(f"{self._quote(row)} is not a date with the {_FIRST[asked]} first")
+            orders = [_YEAR_FIRST]  # which also has the month before the day
+        order = _likeliest(self._readings, orders)
+        self._note_a_guess(order, orders, notes)
+        return self._readings[:, order]
 
-    def _guess(self, present: Bools, notes: list[str]) -> bool:
-        doubtful = present & (self._readings[True] != self._readings[False])
-        if not doubtful.any():
-            return True
-        row = int(doubtful.argmax())
-        travel = {
-            order: np.abs(np.diff(seconds[present])).sum()
-            for order, seconds in self._readings.items()
-        }
-        # Rows of a log follow each other closely. Firsts of months are the exception.
-        monthly = {
-            order: _all_firsts(seconds[present]) for order, seconds in self._readings.items()
-        }
-        order = min(travel, key=lambda each: (not monthly[each], travel[each]))
-        taken, other = (show_time(self._readings[each][row]) for each in (order, not order))
-        notes.append(
-            f"In {self._name!r}, the order of day and month is ambiguous: {self._text(row)} was "
-            f"read as {taken}, with the {'day' if order else 'month'} first, and could be {other}. "
-            "The option day_first (--day-first or --month-first) settles it."
+    def _note_a_guess(self, order: int, possible: list[int], notes: list[str]) -> None:
+        taken = self._readings[:, order]
+        for other in possible:
+            if (doubtful := np.isfinite(taken) & (taken != self._readings[:, other])).any():
+                row = int(doubtful.argmax())
+                parts = "day, month and year" if _YEAR_FIRST in (order, other) else "day and month"
+                note = (
+                    f"In {self._name!r}, the order of {parts} is ambiguous: {self._text(row)} was "
+                    f"read as {show_time(taken[row])}, with the {_FIRST[order]} first, and could "
+                    f"be {show_time(self._readings[row, other])}. "
+                    "The option day_first (--day-first or --month-first) settles it."
+                )
+                if other != _YEAR_FIRST or self._is_close(order):
+                    notes.append(note)
+                return
+
+    def _is_close(self, order: int) -> bool:
+        """Whether the rare order with the year first spans no more time than this one."""
+        spans = np.nanmax(self._readings, axis=0, initial=-np.inf) - np.nanmin(
+            self._readings, axis=0, initial=np.inf
         )
-        return order
+        return bool(spans[_YEAR_FIRST] <= spans[order])
+
+    def not_a(self, what: str, bad: Bools) -> InputError:
+        return InputError(
+            f"{self._quote(int(bad.argmax()))} is not a {what} "
+            f"({counted(int(bad.sum()), 'such cell')} in all). Correct or empty it, name the word "
+            "in the option missing, or name the column in the option categorical."
+        )
 
     def _text(self, row: int) -> str:
         return repr(tidy(self._cells.cell(int(self._rows[row]), self._name))[:40])
 
-    def quote(self, row: int) -> str:
+    def _quote(self, row: int) -> str:
         return f"{self._cells.place(int(self._rows[row]), self._name)}: {self._text(row)}"
-
-
-def _all_firsts(seconds: Doubles) -> bool:
-    days = (seconds // _DAY).astype("datetime64[D]")
-    return bool((days == days.astype("datetime64[M]")).all())
-
-
-def _parts(text: str) -> dict[str, str] | None:
-    for form in _FORMS:
-        if found := form.fullmatch(text):
-            return found.groupdict("")
-    return None
-
-
-def _seconds(parts: dict[str, str]) -> tuple[float, float]:
-    """With the day first, and with the month first. A reading that is impossible is NaN."""
-    clock = _clock(parts)
-    if "year" not in parts:
-        clock += _DAY * int(parts["days"] or 0)
-        return clock, clock
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 2000 if year < 69 else 1900  # as POSIX has it
-    if "one" in parts:
-        one, other = int(parts["one"]), int(parts["other"])
-        return _midnight(year, other, one) + clock, _midnight(year, one, other) + clock
-    month = int(parts["month"]) if parts["month"].isdecimal() else _MONTHS.get(parts["month"], 0)
-    seconds = _midnight(year, month, int(parts.get("day", 1))) + clock
-    return seconds, seconds
-
-
-def _midnight(year: int, month: int, day: int) -> float:
-    try:
-        return (date(year, month, day).toordinal() - _EPOCH.toordinal()) * _DAY
-    except ValueError:
-        return math.nan
-
-
-def _clock(parts: dict[str, str]) -> float:
-    if not parts["hour"]:
-        return 0.0
-    hour = int(parts["hour"])
-    if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
-    ahead = 60 * int(parts["hours"] or 0) + int(parts["minutes"] or 0)
-    minutes = 60 * hour + int(parts["minute"]) + (ahead if parts["sign"] == "-" else -ahead)
-    return 60 * minutes + float(parts["second"].replace(",", ".") or 0)

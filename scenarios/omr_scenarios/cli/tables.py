@@ -21,6 +21,12 @@ class TableFlags:
     features: Annotated[
         list[str] | None, _flag("--features", "A,B", "The columns that the seller sees.")
     ] = None
+    lot: Annotated[
+        str | None, _flag("--lot", "COLUMN", "Keep only the highest bid for each of these lots.")
+    ] = None
+    sort_by: Annotated[
+        str | None, _flag("--sort-by", "COLUMN", "Put the rows in this order, oldest first.")
+    ] = None
     scale: Annotated[
         float | None, _flag("--scale", "X", "The value that becomes 1 (default: largest).")
     ] = None

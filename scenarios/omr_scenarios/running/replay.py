@@ -10,7 +10,7 @@ from omr_env import read_table
 from omr_env.errors import InputError, check_keywords, unknown
 from omr_env.tables.files import looks_like_table
 from omr_env.tables.frames import is_frame, snapshot
-from omr_env.tables.table import wanted_columns
+from omr_env.tables.options import roles_of
 from omr_scenarios.editions import LATEST
 from omr_scenarios.results import Result
 from omr_scenarios.running.run import run
@@ -82,8 +82,7 @@ def replay_scenario(source: Any, *, experts: str = "regression", **options: Any)
         if hasattr(given[key], "__iter__") and not isinstance(given[key], str):
             given[key] = list(given[key])  # such as a frame's own list of columns
     if is_frame(source):
-        wanted = wanted_columns(given["value"], given.get("buyer"), given.get("features"))
-        name, source = "data frame", snapshot(source, wanted)
+        name, source = "data frame", snapshot(source, roles_of(given))
     elif isinstance(source, str | os.PathLike):
         name = Path(source).name
     else:

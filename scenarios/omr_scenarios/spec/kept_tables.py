@@ -5,7 +5,7 @@ from typing import Any
 
 from omr_env.tables.files import read_bytes
 from omr_env.tables.frames import SNAPSHOT_START, Snapshot, is_frame, snapshot
-from omr_env.tables.table import wanted_columns
+from omr_env.tables.options import roles_of
 from omr_scenarios.spec.sources import SNAPSHOT_FILE, anchor_paths, table_market_in
 
 
@@ -24,8 +24,7 @@ def _snapshot_of(market: dict[str, Any]) -> bytes | None:
     if isinstance(source, Snapshot):
         return source.data
     if is_frame(source):
-        wanted = wanted_columns(market["value"], market.get("buyer"), market.get("features"))
-        return snapshot(source, wanted).data
+        return snapshot(source, roles_of(market)).data
     # An earlier result's copy is kept again, since this result may be saved over that one.
     data = read_bytes(Path(source)) if Path(source).name == SNAPSHOT_FILE else b""
     return data if data.startswith(SNAPSHOT_START) else None

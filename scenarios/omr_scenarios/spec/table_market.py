@@ -8,12 +8,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from omr_env import markets
 from omr_env.errors import InputError
 from omr_env.tables import Table, read_table
+from omr_env.tables.cells import WARNING
 from omr_env.tables.files import read_bytes
 from omr_env.tables.frames import Snapshot
-from omr_scenarios.editions import FIRST
+from omr_scenarios.editions import FIRST, LATEST
 from omr_scenarios.spec.sources import UNSAVED
 
 _REMEMBERED_TABLES = 2
@@ -45,11 +48,11 @@ def _read_once(path: Any, options: dict[str, Any]) -> Table:
     """Each change to a scenario builds its market again. The same bytes are not parsed again."""
     plain = all(isinstance(each, str | int | float | list | tuple) for each in options.values())
     if not plain or not isinstance(path, str | os.PathLike | Snapshot):
-        return read_table(path, **options)
+        return _read(path, options)
     key = _key(path, options)
     table = _tables.pop(key, None)
     if table is None:
-        table = read_table(path, **options)
+        table = _read(path, options)
         if _key(path, options) != key:  # it changed while it was being read
             return table
     _tables[key] = table
@@ -62,6 +65,28 @@ def _read_once(path: Any, options: dict[str, Any]) -> Table:
         values=table.values.copy(),
         buyers=copy.copy(table.buyers),
     )
+
+
+def _read(path: Any, options: dict[str, Any]) -> Table:
+    """An earlier reading keeps its figures, and gets a warning if it has misread the file."""
+    table, latest = read_table(path, **options), LATEST.table_reading
+    if options["reading"] >= latest:
+        return table
+    try:
+        again = read_table(
+            path, **options | {"reading": latest, "features": None, "categorical": ()}
+        )
+    except InputError as error:
+        finding = f"refuses it: {str(error).rstrip('.')}"
+    else:
+        if np.array_equal(again.values, table.values) and again.buyer_names == table.buyer_names:
+            return table
+        finding = f"finds other rows, values or buyers ({len(again.values):,} rounds)"
+    warning = (
+        f"{WARNING}The table was read as an earlier version read it, so that saved results repeat. "
+        f"Today's reader {finding}. To use that one, set reading = {latest} in the market."
+    )
+    return dataclasses.replace(table, notes=(warning, *table.notes))
 
 
 def _key(path: Any, options: dict[str, Any]) -> tuple[str, bytes, str]:

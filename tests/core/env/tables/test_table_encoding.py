@@ -144,6 +144,20 @@ MOMENTS = [datetime(2023, 12, 25, 9, 5), datetime(2024, 2, 3, 0, 30), datetime(2
         ("%B %d, %Y", "D"),
         ("%a, %d %b %Y %H:%M:%S GMT", "m"),
         ("%Y-%m", "M"),
+        ("%m/%Y", "M"),
+        ("%Y%m%d", "D"),
+        ("%Y%m%d%H%M%S", "m"),
+        ("%Y%m%dT%H%M%SZ", "m"),
+        ("%b-%d-%y", "D"),
+        ("%Y-%b-%d", "D"),
+        ("%Y年%m月%d日", "D"),
+        ("%G-W%V-%u", "D"),
+        ("%a %b %d %H:%M:%S %Y", "m"),
+        ("%a %b %d %H:%M:%S UTC %Y", "m"),
+        ("%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)", "m"),
+        ("%d/%b/%Y:%H:%M:%S +0000", "m"),
+        ("%B %d, %Y at %I:%M %p", "m"),
+        ("%H:%M %d %B %Y", "m"),
     ],
 )
 def test_dates_are_time(read, form, unit):
@@ -161,11 +175,22 @@ def test_dates_are_time(read, form, unit):
         ["9:00", "10:00:00", "1:00 PM"],
         ["2024-03-01 10:00+01:00", "2024-03-01 10:00Z", "2024-03-01 07:30-0530"],
         ["23:00:00", "1 day, 0:00:00", "1 days 03:00:00"],
+        ["-1 days +22:00:00", "-1:00:00", "2:00:00"],
+        ["Fri Mar 01 2024 01:00:00 GMT-0800 (PST)", "2024-03-01 10:00Z", "1 Mar 2024 2 p.m. GMT+1"],
+        ["2024-03-01 04:00 EST", "Fri Mar 1 02:00:00 PST 2024", "2024-03-01 14:00 CET"],
     ],
 )
 def test_clocks_zones_and_durations(read, times):
     table, clean = (read({"t": column, "bid": [1, 2, 3]}) for column in (times, [0, 1, 4]))
     np.testing.assert_allclose(table.contexts, clean.contexts, atol=1e-6)
+
+
+def test_a_short_year_can_come_first(read):
+    columns = {"day": ["24-02-27", "24-02-29", "24-03-02"], "bid": [1, 2, 3]}
+    assert "from 2024-02-27 to 2024-03-02" in said(read(columns))
+    assert "was read as 2024-02-27, with the year first" in said(read(columns))
+    assert "from 2002-03-24 to 2029-02-24" in said(read(columns, day_first=True))
+    assert "from 2002-03-24 to 2029-02-24" in said(read(columns, reading=2))
 
 
 def test_an_ambiguous_day_and_month_is_named(read):
@@ -184,6 +209,9 @@ def test_an_ambiguous_day_and_month_is_named(read):
     [
         (["1.2.10", "1.3.11"], {}),
         (["May", "June"], {}),
+        (["May 1234 red", "June box 2024"], {}),
+        (["Q1", "R2"], {}),
+        (["Mar-01-24", "Mar-02-24"], {"reading": 2}),
         (["box 2024", "lot 2023"], {}),
         (["2024-03-01", "2024-03-02"], {"categorical": ["f"]}),
         (["2024-03-01", "2024-03-02"], {"reading": 1}),
@@ -260,7 +288,8 @@ def test_categorical_overrides_numbers_and_ids(read):
         ({"f": ["13/01/2024", "01/13/2024"]}, {}, "line 2.*day first, but '01/13/2024'"),
         ({"f": ["13/01/2024"]}, {"day_first": False}, "not a date with the month first"),
         ({"f": ["2024-02-01"] * 9 + ["2024-02-30"]}, {}, "line 11.*'2024-02-30' is not a date"),
-        ({"f": [1]}, {"reading": 3}, "reading must be a whole number from 1 to 2"),
+        ({"f": [f"{day}/02/24" for day in range(22, 31)]}, {}, "'30/02/24' is not a date"),
+        ({"f": [1]}, {"reading": 4}, "reading must be a whole number from 1 to 3"),
         ({"f": [1], "bid": ["NA"]}, {}, "'bid' is missing in every row"),
         ({"f": [1, 2], "bid": [0, -1]}, {}, "no value above 0"),
         ({"f": [1]}, {"scale": 0}, "scale must be a number"),

@@ -5,8 +5,10 @@ import csv
 import dataclasses
 import gzip
 import io
+import json
 import lzma
 import sys
+import tracemalloc
 import zipfile
 from decimal import Decimal
 
@@ -88,6 +90,12 @@ def with_total_beside(row, *, left=False):
     return [[*each, None, *total[n]] if n == row else each for n, each in enumerate(rows)]
 
 
+def as_aligned(pattern):
+    rows = [HEADER, *(["" if cell is None else cell for cell in row] for row in ROWS)]
+    return "".join(pattern.format(*row) + "\n" for row in rows)
+
+
+RECORDS = [{k: v for k, v in zip(HEADER, row, strict=True) if v is not None} for row in ROWS]
 CLEAN = as_csv()
 BIDS = [row[3] for row in ROWS]
 EUROPEAN = as_csv(grouped(".", ","), lambda n: grouped(".", ",")(n) + " €", delimiter=";")
@@ -128,6 +136,12 @@ FORMS = {
     "line break in a cell": CLEAN.replace("Lamp, tall", "Lamp,\ntall"),
     "header repeated": CLEAN.replace("Ann", "buyer,item,weight,bid\nAnn"),
     "footer": CLEAN + "Total,,,4105.74\nAverage,,,684.29\nEnd of report\n",
+    "JSON Lines": "".join(json.dumps(each | {"tags": [1]}) + "\n\n" for each in RECORDS),
+    "a JSON list": json.dumps(RECORDS, indent=2),
+    "aligned left": as_aligned("{:7}{:12}{:<8}{}"),
+    "aligned right, under a title": "Spring sale\n" + as_aligned("{:>6} {:>11} {:>7} {:>7}"),
+    "aligned, with a rule": as_aligned("{:7}{:12}{:<8}{}").replace("\n", "\n----- ---\n", 1),
+    "single spaces": as_csv(delimiter=" ").replace("  ", " NA "),
     "NA": CLEAN.replace(",,", ",NA,"),
     "xlsx": as_xlsx(bids=[HEADER, *ROWS]),
     "xlsx with a cover and a title": as_xlsx(cover=[["Hi"]], bids=[["Sale"], [], HEADER, *ROWS]),
@@ -265,6 +279,43 @@ def test_a_total_to_the_left_does_not_hide_its_row(read):
     assert read(as_xlsx(bids=rows), buyer=None, features=None).values.tolist() == [0.5, 1]
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize(
+    "items", [['"', "cup", '"'], ['"Blue" jug', "cup", "mug"], ['"9 inch', "cup", 'mug 3"']]
+)
+def test_stray_quotes_swallow_no_row(read, delimiter, items):
+    rows = [["item", "bid"], *([item, f"{2**n}"] for n, item in enumerate(items))]
+    table = read("\n".join(map(delimiter.join, rows)), buyer=None, features=["item"])
+    assert table.values.tolist() == [0.25, 0.5, 1]
+    assert table.coordinates[1] == f"item={items[0]}"
+    assert "A quote in line 2 does not enclose a cell" in " ".join(table.notes)
+
+
+def test_nested_json_keys_go_by_their_path(read):
+    text = '{"a": {"id": 7}, "bid": 1.125}\n{"a": {"id": "7"}, "bid": "2.25"}\n'
+    table = read(text, buyer="a.id", features=None)
+    assert (table.values.tolist(), table.buyer_names) == ([0.5, 1], ("7",))
+
+
+def test_aligned_names_and_numbers_may_hold_spaces(read):
+    text = "    unit price   top bid\n0   5           1 000 kr\n1   6           2 000 kr\n"
+    table = read(text, value="top bid", buyer="unit price", features=None)
+    assert (table.value_scale, table.buyer_names) == (2000, ("5", "6"))
+
+
+def test_merged_cells_hold_for_their_rows_and_hidden_rows_are_noted(read):
+    book = openpyxl.Workbook()
+    for row in HEADER, ["Ann", "Rug", 1, 1], [None, "Cup", 2, 2], [None] * 4, ["Bo", "Cup", 3, 4]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A4")
+    book.active.row_dimensions[5].hidden = True
+    book.save(out := io.BytesIO())
+    table = read(out.getvalue())
+    assert (table.buyers.tolist(), table.buyer_names) == ([0, 0, 1], ("Ann", "Bo"))
+    assert "Read 1 hidden row like any other (first in row 5)" in " ".join(table.notes)
+    assert read(out.getvalue(), reading=2).buyers.tolist() == [0, 1, 2]
+
+
 def test_text_inside_quotes_is_kept(read):
     text = 'buyer,bid\n"12"" ,x" ,1\n"12"",x",2\n"a"" \nb",3\n5" ,4\n'
     assert read(text, features=None).buyer_names == ('12" ,x', '12",x', 'a" b', '5"')
@@ -317,6 +368,10 @@ REFUSALS = [
     (FORMS["title"], {"value": "bdi", "buyer": None, "features": None}, "mean 'bid'"),
     (as_csv(delimiter=":"), {}, "option delimiter"),
     (as_csv(delimiter=" "), {"delimiter": " "}, "line 5: 3 cells.*write a missing cell as NA"),
+    (as_csv(delimiter=" "), {}, "line 5: 3 cells between spaces"),
+    (FORMS["JSON Lines"] + "{oops\n", {}, "line 13: this is not JSON"),
+    (FORMS["JSON Lines"] + "[1]\n", {}, "line 13: .1. is not a JSON object"),
+    (CLEAN + 'Al,"Rug,1,5\nBo,Rug,2,6\nCy,12",3,7\n', {}, "line 8: a quote opens .* to line 10"),
     (CLEAN.replace("weight", "bid"), {}, "columns 3 and 4 are both called 'bid'"),
     (CLEAN.replace("1250.5", "1,250.5"), {}, "line 2: 5 cells, but the header has 4"),
     ("bid,note\n5,\n1,250,\n", {"buyer": None, "features": None}, "line 3: 3 cells"),
@@ -377,6 +432,29 @@ def test_the_size_limit_holds_for_files_and_what_they_unpack_to(read, monkeypatc
     for packed in FORMS["xlsx"], as_parquet(**many), as_zip({"a.csv": long}), *streams:
         with pytest.raises(InputError, match=r"unpacked.* the limit is 10,000"):
             read(packed)
+
+
+def test_repeated_parquet_text_counts_at_its_full_size(read):
+    item = pa.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * 50_000])
+    for store_schema in True, False:
+        table, out = pa.table({"item": item, "bid": np.ones(len(item))}), io.BytesIO()
+        pq.write_table(table, out, store_schema=store_schema)
+        with pytest.raises(InputError, match=r"unpacked.* the limit is 2,147,483,648"):
+            read(out.getvalue(), buyer=None, features=["item"])
+
+
+def test_a_stream_past_the_limit_is_not_kept_in_memory(read, monkeypatch):
+    monkeypatch.setattr("omr_env.tables.archives._SAMPLE", 2**20)
+    packed = gzip.compress(b"1\n" * 2**20) * 1100
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="judging by its start"):
+            read(packed)
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+    finally:
+        tracemalloc.stop()
+    monkeypatch.setattr("omr_env.tables.archives._SAMPLE", 10)
+    assert_same(read(FORMS["gzip"]), read(CLEAN))
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,13 @@ from omr_env.tables.numerals import read_number
         ("($5.50)", -5.5, nan),
         ("$ (5.50)", -5.5, nan),
         ("5-", -5, -5),
+        ("5,50-", nan, -5.5),
+        ("75,-", 75, 75),
+        ("-75,--", -75, -75),
+        ("Fr. 75.\u2013", 75, 75),
+        ("75,- €", 75, 75),
+        ("1.200,-", nan, 1200),
+        ("Rs 1,200/-", 1200, nan),
         ("\u22125", -5, -5),
         ("R$ 5,50", nan, 5.5),
         ("5.50 USD", 5.5, nan),
@@ -86,6 +93,47 @@ def test_doubt_is_refused_until_decimal_settles_it(amounts, text, with_point, wi
     assert amounts(text, decimal=",") == [500, with_comma]
 
 
+@pytest.mark.parametrize(
+    "form",
+    [
+        "KES {}",
+        "{} VES",
+        "PHP{}",
+        "R {}",
+        "R{}",
+        "Rp{}",
+        "Rp. {},-",
+        "RM {}",
+        "{} TL",
+        "{} грн",
+        "S/ {}",
+        "{} Ft",
+        "KSh {}",
+        "{}.00 lei",
+        "GH₵{}",
+        "{} د.إ",
+    ],
+)
+def test_any_currency(amounts, form):
+    assert amounts(f"n;bid\n1;{form.format(2500)}\n2;{form.format(40)}\n") == [2500, 40]
+
+
+@pytest.mark.parametrize("cell", ["5K", "5 M", "5 kg", "12 pcs", "XYZ 5", "5 cup", "R 5 TL"])
+def test_other_units_are_no_currency(amounts, cell):
+    with pytest.raises(InputError, match="not a finite number"):
+        amounts(f"bid\n1\n{cell}\n")
+
+
+def test_a_currency_without_cents_settles_the_mark(amounts):
+    assert amounts("n,bid\n1,Rp 15.000\n2,Rp 7.500\n") == [15_000, 7_500]
+
+
+def test_a_feature_may_be_in_the_currency_of_the_values(tmp_path):
+    (tmp_path / "t.csv").write_text("floor,zone,bid\nRM 5,Q1,RM 9\nRM 6,Q2,RM 8\n")
+    table = read_table(tmp_path / "t.csv", value="bid", features=["floor", "zone"])
+    assert table.coordinates[1:] == ("floor", "zone=Q1", "zone=Q2")
+
+
 def test_the_file_can_settle_the_mark(amounts):
     assert amounts("n;bid\n1;1.234\n2;2,5\n") == [1234, 2.5]
     assert amounts("n;bid\n1;1.234\n2;2.5\n") == [1.234, 2.5]
@@ -100,6 +148,7 @@ def test_the_file_can_settle_the_mark(amounts):
         ("bid\n1\n2.5\n", {"decimal": ","}, "line 3.*'2.5' is not a number when decimal is ','"),
         ("bid\n1\n", {"decimal": "comma"}, "decimal must be"),
         ("bid\n$1\n2\n€3\n", {}, "line 4.*'€3' is in another currency than '.1' in line 2"),
+        ("bid\nKES 1\nUGX 3\n", {}, "'UGX 3' is in another currency"),
         ("bid\n1\n12o\nsold\n", {}, r"line 3, column 'bid': '12o' is not a finite number \(2 such"),
         ("bid\n1\n1e999\n", {}, "line 3.*not a finite number"),
     ],

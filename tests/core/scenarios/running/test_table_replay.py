@@ -39,6 +39,7 @@ FRAMES = {
     "pandas, typed": lambda: pd.DataFrame(COLUMNS).astype(
         {"who": "category", "day": "datetime64[ns]", "size": "Float64", "bid": "float32"}
     ),
+    "pandas, a name repeated": lambda: pd.DataFrame(COLUMNS)[[*COLUMNS, "unused"]],
     "Polars": lambda: pl.DataFrame(COLUMNS).cast({"bid": pl.Float32}),
     "Polars, lazy": lambda: pl.LazyFrame(COLUMNS),
 }
@@ -76,6 +77,21 @@ def test_a_frame_reads_as_its_file_does(path, kind):
 def test_refusals(source, options, message):
     with pytest.raises(InputError, match=message):
         replay_scenario(source, **{"value": "bid"} | options)
+
+
+def test_a_categorical_of_numbers_stays_a_category(tmp_path):
+    frame = pd.DataFrame({"zone": pd.Categorical([10, 30, 20]), "bid": [1, 2, 3]})
+    frame.to_parquet(tmp_path / "t.parquet")
+    for source in frame, tmp_path / "t.parquet":
+        table = read_table(source, value="bid", features=["zone"])
+        assert table.coordinates[1:] == ("zone=10", "zone=30", "zone=20")
+
+
+def test_durations_may_be_negative():
+    frame = pd.DataFrame({"hours": [-30, -1, 5], "bid": [1, 2, 3]})
+    frame["early"] = pd.to_timedelta(frame["hours"], "h")
+    tables = [read_table(frame, value="bid", features=[name]) for name in ("early", "hours")]
+    np.testing.assert_allclose(*(each.contexts for each in tables), atol=1e-6)
 
 
 def test_a_frames_result_keeps_what_repeats_it(path, tmp_path):

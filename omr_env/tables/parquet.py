@@ -1,0 +1,133 @@
+"""The cells of a Parquet file. It needs the `tables` extra."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from omr_env.errors import InputError
+from omr_env.tables.binary import as_cell, as_cells, reading_as, require
+from omr_env.tables.cells import Cell, Cells, Form, Roles, check_size, locate
+from omr_env.tables.doubts import PREVIEW_ROWS, find_doubts, preview_rows
+
+_SLICE = 2**16
+_SMALL_SLICE = 64  # for text that cannot be read as a dictionary, and so has no known size
+_PREVIEW_BYTES = 2**26  # of one column
+
+
+def read_parquet(data: bytes, roles: Roles, form: Form, *, source: str) -> Cells:
+    require("pyarrow", source)
+    with reading_as(source, "a Parquet file"):
+        file = _File(data, source)
+        header = file.schema.names
+        names = [header[position] for position in locate(header, roles.wanted, source)]
+        for name, stored_name in zip(roles.wanted, names, strict=True):
+            if (kind := file.schema.field(stored_name).type).num_fields:
+                raise InputError(f"{source}: column {name!r} holds {kind}, not plain cells")
+        file.check_size(set(names))
+        columns: dict[str, Iterable[Cell]] = {}
+        for name, stored_name in zip(roles.wanted, names, strict=True):
+            column = _ArrowColumn(list(file.slices(stored_name)))
+            is_binary = form.reading > 1 and "binary" in str(file.schema.field(stored_name).type)
+            columns[name] = as_cells(list(column.stored())) if is_binary else column
+        doubts = find_doubts(file.preview(), roles)
+        typed = zip(roles.wanted, map(file.is_categorical, names), strict=True)
+        categorical = [name for name, is_categorical in typed if is_categorical]
+    lines = np.arange(1, file.rows + 1, dtype=np.int64)
+    return Cells(source, "row", lines, columns, doubts=doubts, categorical=categorical)
+
+
+class _File:
+    """Repeated text is read as a dictionary, since written out it can take a million times more."""
+
+    def __init__(self, data: bytes, source: str) -> None:
+        import pyarrow as pa
+        from pyarrow import parquet
+
+        plain = parquet.ParquetFile(pa.BufferReader(data))
+        self.schema, self.rows, self._source = plain.schema_arrow, plain.metadata.num_rows, source
+        self._sizes: dict[str, int] = {}
+        self._texts: set[str] = set()
+        self._by_prefix: set[str] = set()
+        metadata = plain.metadata
+        for group in map(metadata.row_group, range(metadata.num_row_groups)):
+            for index in range(group.num_columns):
+                chunk, width = group.column(index), plain.schema.column(index).length
+                name = chunk.path_in_schema  # repeated cells are stored in far under 8 bytes
+                size = max(chunk.total_uncompressed_size, max(8, width) * group.num_rows)
+                self._sizes[name] = self._sizes.get(name, 0) + size
+                if chunk.physical_type == "BYTE_ARRAY":
+                    self._texts.add(name)
+                    if any(each.startswith("DELTA") for each in chunk.encodings):
+                        self._by_prefix.add(name)
+        as_dictionary = sorted((self._texts - self._by_prefix) & set(self.schema.names))
+        self._file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=as_dictionary)
+
+    def slices(self, name: str) -> Iterator[Any]:
+        rows = _SMALL_SLICE if name in self._by_prefix else _SLICE
+        for batch in self._file.iter_batches(rows, columns=[name], use_threads=False):
+            yield batch.column(0)
+
+    def check_size(self, names: set[str]) -> None:
+        what = f"{self._source}, unpacked,"
+        check_size(what, sum(self._sizes.get(name, 0) for name in names))
+        size = 0
+        for name in sorted(names & self._texts):
+            for cells in self.slices(name):
+                size += _text_size(cells)
+                check_size(f"the start of {what}", size)
+
+    def preview(self) -> dict[str, Iterable[Cell]]:
+        """A column that is large, nested or named twice is left out."""
+        columns: dict[str, Iterable[Cell]] = {}
+        for position, rows in preview_rows(self.schema.names).items():
+            name = self.schema.names[position]
+            is_plain = self.schema.names.count(name) == 1 and name not in self._by_prefix
+            if is_plain and self._sizes.get(name, np.inf) <= _PREVIEW_BYTES:
+                first = [each[:PREVIEW_ROWS] for each in islice(self.slices(name), 1)]
+                columns[name] = _ArrowColumn(list(self.slices(name)) if rows is None else first)
+        return columns
+
+    def is_categorical(self, name: str) -> bool:
+        described = (self.schema.pandas_metadata or {}).get("columns", ())
+        by_pandas = (each["pandas_type"] for each in described if each["field_name"] == name)
+        return "categorical" in by_pandas or hasattr(self.schema.field(name).type, "index_type")
+
+
+def _text_size(cells: Any) -> int:
+    from pyarrow import compute
+
+    if not hasattr(cells, "dictionary"):
+        return int(cells.nbytes)
+    lengths = compute.binary_length(cells.dictionary).take(cells.indices)
+    return int(compute.sum(lengths).as_py() or 0)
+
+
+class _ArrowColumn:
+    """Turns into Python objects a slice at a time."""
+
+    def __init__(self, slices: Sequence[Any]) -> None:
+        self._slices = slices
+
+    def __iter__(self) -> Iterator[Cell]:
+        return map(as_cell, self.stored())
+
+    def stored(self) -> Iterator[object]:
+        for cells in self._slices:
+            if hasattr(cells, "dictionary"):  # each text is made once, however often it repeats
+                used = cells.indices.dictionary_encode()
+                entries = _plain(cells.dictionary.take(used.dictionary))
+                yield from (None if i is None else entries[i] for i in used.indices.to_pylist())
+            else:
+                yield from _plain(cells)
+
+
+def _plain(cells: Any) -> list[object]:
+    import pyarrow as pa
+
+    if pa.types.is_float32(cells.type):  # 149.95, not 149.9499969
+        cells = cells.cast(pa.string()).cast(pa.float64())
+    elif pa.types.is_temporal(cells.type):
+        cells = cells.cast(pa.string())
+    return list(cells.to_pylist())
