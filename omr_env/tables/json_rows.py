@@ -11,7 +11,8 @@ from omr_env.tables.binary import as_cell
 from omr_env.tables.cells import Cell, Cells, Form, Roles
 from omr_env.tables.rows import collect
 
-_START = re.compile(r'\s*(\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:')
+_COMMENT = re.compile(r"\s*(?:(?:#|//|```).*|$)")  # or an empty line
+_START = re.compile(r'(?:\s*(?:#|//|```).*\n)*+\s*(\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:')
 
 
 def is_json(text: str) -> bool:
@@ -30,11 +31,12 @@ def read_json(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
 
 
 def _objects(text: str, unit: str, source: str) -> Iterator[tuple[int, dict[str, Cell]]]:
+    parsed: Iterator[tuple[int, Any]]
     if unit == "row":
         parsed = enumerate(_parse(text, 1, source), 1)
     else:
-        lines = enumerate(io.BytesIO(text.encode()), 1)
-        parsed = ((n, _parse(line.decode(), n, source)) for n, line in lines if line.strip())  # type: ignore[assignment]
+        lines = enumerate(map(bytes.decode, io.BytesIO(text.encode())), 1)
+        parsed = ((n, _parse(line, n, source)) for n, line in lines if not _COMMENT.match(line))
     for number, each in parsed:
         if not isinstance(each, dict):
             raise InputError(f"{source}, {unit} {number}: {each!r:.40} is not a JSON object")

@@ -137,6 +137,7 @@ FORMS = {
     "header repeated": CLEAN.replace("Ann", "buyer,item,weight,bid\nAnn"),
     "footer": CLEAN + "Total,,,4105.74\nAverage,,,684.29\nEnd of report\n",
     "JSON Lines": "".join(json.dumps(each | {"tags": [1]}) + "\n\n" for each in RECORDS),
+    "JSON Lines with comments": "# bids\n" + "\n// more\n".join(map(json.dumps, RECORDS)),
     "a JSON list": json.dumps(RECORDS, indent=2),
     "aligned left": as_aligned("{:7}{:12}{:<8}{}"),
     "aligned right, under a title": "Spring sale\n" + as_aligned("{:>6} {:>11} {:>7} {:>7}"),
