@@ -109,6 +109,19 @@ def test_the_flat_seller_nears_the_best_flat_price(kind):
     assert revenue(scenario, "flat") >= (0.7 if kind == "rare and dear" else 0.9) * best
 
 
+@pytest.mark.parametrize(("share", "high", "spread"), [(0.05, 3000, 0), (0.03, 9000, 0.1)])
+def test_omr_finds_the_price_of_rare_high_bids(share, high, spread):
+    rng = np.random.default_rng(0)
+    dear = high * rng.lognormal(0, spread, ROWS)
+    bids = np.where(rng.random(ROWS) < share, dear, rng.uniform(40, 60, ROWS))
+    best = max(price * (bids >= price).sum() for price in bids)
+    assert revenue(scenario_of(pd.DataFrame({"bid": bids}))) >= 0.9 * best
+    # If the high bids are a multiple of each good's usual bid, each good has such a price.
+    goods = rng.integers(3, size=ROWS)
+    frame = pd.DataFrame({"good": np.array(list("abc"))[goods], "bid": bids * 4**goods})
+    assert revenue(scenario_of(frame)) >= 0.85 * best * np.mean(4**goods)
+
+
 def state_after(experts, contexts, bids):
     game = Game(market=markets.Sequence(values=bids, contexts=contexts))
     state = experts.start(game.setting, 1)

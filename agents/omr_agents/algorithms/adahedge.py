@@ -32,6 +32,9 @@ class AdaHedgeState(NamedTuple):
         self.scores[slots] = 0.0
         self.cumulative[slots] = np.arange(1.0, self.scores.shape[1] + 1)
 
+    def per_slot(self) -> tuple[Doubles, ...]:
+        return self.gaps, self.scores, self.cumulative
+
     @method
     def draw(self, slot: int, key: np.uint64, round: int) -> int:
         return pick(self.cumulative[slot], uniform(key, round))

@@ -32,6 +32,7 @@ from omr_env.observations import Setting
 _MAX_MULTIPLE = 1e9
 _FITS = {
     "robust": "each of three forecasts (the mean bid, a linear fit and a log-linear fit)",
+    "wide": "each of three forecasts of the usual bid, and 16 of each of two of a high bid",
     "flat": "the mean bid",
 }
 
@@ -48,6 +49,9 @@ class RegressionState(NamedTuple):
         self.inverses[slots] = np.eye(self.fits.shape[1]) / self.ridge
         self.fits[slots] = 0.0
         self.ceilings[slots] = np.inf
+
+    def per_slot(self) -> tuple[Doubles, ...]:
+        return self.inverses, self.fits, self.ceilings
 
     @method
     def advance(self, slot: int, key: np.uint64, round: int, context: Floats) -> None:
@@ -98,7 +102,8 @@ class Regression(ExpertSet):
 
     By default they are evenly spaced, and held in the unit ball. `fit="robust"` is for real
     tables: it takes as many multiples of each of three forecasts, which neither the ball nor the
-    units of a context hold back. `fit="flat"` keeps only the mean bid, and so ignores the context.
+    units of a context hold back. `fit="wide"` adds 32 prices for rare high bids. `fit="flat"` keeps
+    only the mean bid, and so ignores the context.
     """
 
     fit: str | None = None
@@ -120,10 +125,10 @@ class Regression(ExpertSet):
 
     @property
     def _forecasts(self) -> int:
-        return robust.FORECASTS if self.fit == "robust" else 1
+        return robust.FORECASTS if self.fit in ("robust", "wide") else 1
 
     def count(self, setting: Setting) -> int:
-        return self.multiples * self._forecasts
+        return self.multiples * self._forecasts + robust.HIGH_EXPERTS * (self.fit == "wide")
 
     def bytes_per_slot(self, setting: Setting) -> int:
         if self.fit == "flat":
@@ -134,7 +139,9 @@ class Regression(ExpertSet):
         dim = setting.dim
         if self.fit is not None:
             crowded = robust.crowded_multiples(self.multiples, self.largest)
-            return robust.start(self.ridge, crowded, slots, dim, flat=self.fit == "flat")
+            return robust.start(
+                self.ridge, crowded, slots, dim, flat=self.fit == "flat", high=self.fit == "wide"
+            )
         count, multiples = self.multiples, padded_zeros((self.multiples,), np.float64)
         multiples[:count] = np.arange(1, count + 1) * self.largest / count
         return RegressionState(

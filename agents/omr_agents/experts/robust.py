@@ -12,6 +12,10 @@ Both fits are one weighted ridge regression, kept up by recursive least squares:
   new category's. The linear fit also caps a bid at a multiple of the forecasts. So one wild bid
   or context cannot bend the fits.
 - A bid of 0 is left out: it earns nothing at any price.
+
+Where rare high bids hold most of the revenue, the best price is far above all three forecasts. So
+there can be two more, for the level of the high bids. One is the mean bid with weights bid^2. The
+other is the log-linear forecast, times the same mean of the bids' ratios to that forecast.
 """
 
 import math
@@ -25,12 +29,17 @@ from omr_env.kernels.compiled import inline, method
 FORECASTS = 3
 _MEAN, _LINEAR, _LOG = range(FORECASTS)
 _COUNT, _WEIGHT, _MISS = range(3)  # the number and weight of the bids so far, and the usual miss
+HIGH_EXPERTS = 32
+_HIGH_MULTIPLES = np.exp(-2 * np.linspace(1, 0, HIGH_EXPERTS // 2) ** 2)  # closest just below 1
+_AMOUNTS, _RATIOS = range(2)
+_KNOWN_CONTEXT = 0.5  # the leverage below which a high ratio is the bid's doing, and not the fit's
 _LIMIT = 8.0  # in usual misses
 _MEMORY = 32  # bids, over which the usual miss is averaged
 _LEAST_MISS = 0.02  # or a perfect fit could never be unlearnt
 _MOST_NOVELTY = 50.0  # the leverage up to which the limit widens
 _LARGEST_SURPRISE = 10.0  # the cap on a bid, in forecasts
 _LARGEST_RISE = 100.0  # a bid counts towards the mean as at most this many times the mean
+_LARGEST_RATIO = 1e9  # keeps its cube finite
 _LEAST_MOVE = 1e-4  # as a share of the coordinate, whose last digits are rounding
 _MOST_LEVERAGE = 1e6  # past this, the inverse would lose its digits
 # Rounding w to float32 must not lift a price above the bid that its expert was rewarded for.
@@ -47,13 +56,18 @@ class RobustState(NamedTuple):
     centres: Doubles  # the mean context, (slots, width)
     slopes: Doubles  # (slots, forecasts - 1, width)
     inverses: Doubles  # (slots, width, width), with zeros for a coordinate that has not moved
+    high_multiples: Doubles  # empty without the forecasts of high bids
+    moments: Doubles  # for each of those, the sums of squares and of cubes, (slots, 2 or 0, 2)
     contexts: Floats  # the one to be priced, (slots, dim)
     offset: Doubles  # scratch
     direction: Doubles  # scratch
 
     def reset(self, slots: Ints) -> None:
-        for array in self.tallies, self.levels, self.centres, self.slopes, self.inverses:
+        for array in self.per_slot():
             array[slots] = 0.0
+
+    def per_slot(self) -> tuple[Doubles, ...]:
+        return self.tallies, self.levels, self.centres, self.slopes, self.inverses, self.moments
 
     @method
     def advance(self, slot: int, key: np.uint64, round: int, context: Floats) -> None:
@@ -64,7 +78,12 @@ class RobustState(NamedTuple):
     def weights(self, slot: int, expert: int, out: Floats) -> None:
         context = self.contexts[slot]
         forecast, k = divmod(expert, len(self.multiples))
-        price = min(self.multiples[k] * _forecast(self, slot, forecast, context), 1.0)
+        if forecast < self.levels.shape[1]:
+            price = min(self.multiples[k] * _forecast(self, slot, forecast, context), 1.0)
+        else:
+            usual = self.levels.shape[1] * len(self.multiples)
+            high, k = divmod(expert - usual, len(self.high_multiples))
+            price = min(self.high_multiples[k] * _high_level(self, slot, high, context), 1.0)
         squared = 0.0
         for i in range(len(out)):
             squared += np.float64(context[i]) ** 2
@@ -74,12 +93,13 @@ class RobustState(NamedTuple):
 
     @method
     def rewards(self, slot: int, context: Floats, bid: np.float32, out: Floats) -> None:
-        multiples = self.multiples
-        for forecast in range(self.levels.shape[1]):
-            amount, own = _forecast(self, slot, forecast, context), out[forecast * len(multiples) :]
-            for k in range(len(multiples)):
-                price = np.float32(min(multiples[k] * amount, 1.0))
-                own[k] = price if price <= bid else np.float32(0.0)
+        forecasts, each = self.levels.shape[1], len(self.multiples)
+        for forecast in range(forecasts):
+            amount = _forecast(self, slot, forecast, context)
+            _revenues(self.multiples, amount, bid, out[forecast * each :])
+        for high in range(self.moments.shape[1]):
+            own = out[forecasts * each + high * len(self.high_multiples) :]
+            _revenues(self.high_multiples, _high_level(self, slot, high, context), bid, own)
 
     @method
     def absorb(
@@ -93,11 +113,14 @@ class RobustState(NamedTuple):
                 levels[_MEAN] = min(levels[_MEAN], _LARGEST_RISE * amount)
             counted = amount if count == 1 else min(amount, _LARGEST_RISE * levels[_MEAN])
             levels[_MEAN] += (counted - levels[_MEAN]) / count
+            _add_moments(self, slot, _AMOUNTS, amount)
             if len(levels) > 1:
                 _refit(self, slot, context, amount)
 
 
-def start(ridge: float, multiples: Doubles, slots: int, dim: int, *, flat: bool) -> RobustState:
+def start(
+    ridge: float, multiples: Doubles, slots: int, dim: int, *, flat: bool, high: bool
+) -> RobustState:
     forecasts, width = (1, 0) if flat else (FORECASTS, dim)
     return RobustState(
         ridge,
@@ -107,6 +130,8 @@ def start(ridge: float, multiples: Doubles, slots: int, dim: int, *, flat: bool)
         np.zeros((slots, width)),
         np.zeros((slots, forecasts - 1, width)),
         np.zeros((slots, width, width)),
+        _HIGH_MULTIPLES.copy() if high else np.zeros(0),
+        np.zeros((slots, 2 if high else 0, 2)),
         np.zeros((slots, dim), np.float32),
         np.zeros(width),
         np.zeros(width),
@@ -141,6 +166,27 @@ def _forecast(state: RobustState, slot: int, forecast: int, context: Floats) -> 
         return float(state.levels[slot, _MEAN])
     fitted = _fitted(state, slot, forecast, context)
     return max(fitted, 0.0) if forecast == _LINEAR else math.exp(min(fitted, 0.0))
+
+
+@inline
+def _revenues(multiples: Doubles, amount: float, bid: np.float32, out: Floats) -> None:
+    for k in range(len(multiples)):
+        price = np.float32(min(multiples[k] * amount, 1.0))
+        out[k] = price if price <= bid else np.float32(0.0)
+
+
+@inline
+def _high_level(state: RobustState, slot: int, high: int, context: Floats) -> float:
+    squares, cubes = state.moments[slot, high, 0], state.moments[slot, high, 1]
+    level = cubes / squares if squares > 0 else 0.0
+    return float(level if high == _AMOUNTS else level * _forecast(state, slot, _LOG, context))
+
+
+@inline
+def _add_moments(state: RobustState, slot: int, high: int, number: float) -> None:
+    if state.moments.shape[1]:
+        state.moments[slot, high, 0] += number**2
+        state.moments[slot, high, 1] += number**3
 
 
 @inline
@@ -185,6 +231,8 @@ def _refit(state: RobustState, slot: int, context: Floats, bid: float) -> None:
     linear, log_linear = _fitted(state, slot, _LINEAR, context), _fitted(state, slot, _LOG, context)
     leverage = _leverage(state, slot, context)
     log_error = logarithm - log_linear
+    if leverage < _KNOWN_CONTEXT:
+        _add_moments(state, slot, _RATIOS, min(math.exp(log_error), _LARGEST_RATIO))
     linear_error = abs(linear - bid) / min(linear, bid) if linear > 0 else math.inf
     weight = _trust(tallies, min(abs(log_error), linear_error), leverage)
     share = weight / (tallies[_WEIGHT] + weight)

@@ -13,6 +13,7 @@ from omr_agents.experts.sketch_set import SketchSet
 from omr_agents.paper import covering_loss, equilibrium_delta, expert_regret_bound, stability_loss
 from omr_agents.sellers.analysis import Guarantees, rounded_up
 from omr_agents.sellers.expert import ExpertSeller
+from omr_agents.sellers.terms import terms_of
 from omr_env import markets
 from omr_env.game import Game
 from omr_env.policies.batch import BatchMarket
@@ -79,6 +80,8 @@ def incentive_sentence(delta: float, game: Game, dial: str) -> str:
 def covering_slack(seller: ExpertSeller, game: Game) -> float | str:
     """What the best expert may lose to the best w in a round, or why nothing bounds that."""
     experts = seller.experts
+    if terms_of(seller) is not None and type(experts) is not Regression:
+        return "the bound is for a learner without past bids or a minimum price"
     if type(experts) is Grid:
         if experts.nonnegative and not context_is_one(game.market):
             return "a nonnegative grid does not cover the ball"

@@ -20,6 +20,7 @@ from omr_agents.sellers.delay_buffer import DelayBuffer, copy_row, place
 from omr_agents.sellers.expert import ExpertSeller
 from omr_agents.sellers.floors import Floor, Tally
 from omr_agents.sellers.pricing_loop import EXPERT_DRAW, UPDATE_COIN, seller_streams
+from omr_agents.sellers.terms import terms_of
 from omr_env.arrays import Doubles, Floats, Keys
 from omr_env.engine.simulation import Block
 from omr_env.game import Game
@@ -78,6 +79,8 @@ def hedge_floor(seller: ExpertSeller, game: Game, delta: float | None) -> HedgeF
         return "it posts no random prices, so nothing keeps bids near values"
     if type(algorithm) is not Hedge:
         return f"the proof is for Hedge, and it learns by {type(algorithm).__name__}"
+    if terms_of(seller) is not None:
+        return "the proof is for Hedge without past bids or a minimum price"
     is_listed = type(experts) is Sketch and experts.is_listed(setting)
     if not (is_listed or type(experts) in (Grid, Listed)):
         return "the proof is for fixed experts, and the prices of its own may depend on bids"

@@ -10,6 +10,7 @@ from omr_agents.sellers.expert import ExpertSeller
 from omr_agents.sellers.expert_guarantees import expert_guarantees
 from omr_agents.sellers.hedge_model import HedgeModel, expert_prices
 from omr_agents.sellers.models import unsolvable
+from omr_agents.sellers.terms import terms_of
 from omr_env.arrays import Floats
 from omr_env.game import Game
 from omr_env.observations import Setting
@@ -36,7 +37,9 @@ class OMRAnalysis(Analysis[ExpertSeller]):
         return {"description": f"{type(self.seller).__name__}, {self.seller.describe(setting)}"}
 
     def control(self) -> OMR:
-        return OMR(experts=self.seller.experts, algorithm=self.seller.algorithm)
+        return OMR(experts=self.seller.experts, algorithm=self.seller.algorithm).under(
+            terms_of(self.seller)
+        )
 
     def guarantees(self, game: Game) -> Guarantees:
         return expert_guarantees(self.seller, game)
@@ -45,6 +48,8 @@ class OMRAnalysis(Analysis[ExpertSeller]):
         seller, setting = self.seller, game.setting
         experts, algorithm, task = seller.experts, seller.algorithm, seller.task(setting)
         listed = isinstance(experts, Sketch) and experts.is_listed(setting)
+        if terms_of(seller) is not None:
+            raise unsolvable("it does not cover past bids or a minimum price. Use another method")
         if type(algorithm) is not Hedge or not (listed or isinstance(experts, FixedExperts)):
             raise unsolvable(
                 f"the seller uses {seller.describe(setting)}. It needs Hedge over a grid, given "

@@ -11,11 +11,12 @@ import numpy as np
 from omr_agents.algorithms.base import AlgorithmState
 from omr_agents.algorithms.hedge import HedgeState
 from omr_agents.experts.base import ExpertsState
+from omr_agents.sellers.terms import raise_to
 from omr_env.arrays import Floats, Ints, Keys
 from omr_env.kernels.compiled import inline, interpreted, kernel, loop, method, unsigned
 from omr_env.kernels.lanes import LANES
 from omr_env.kernels.streams import derive, uniform
-from omr_env.protocol.rules import posted_price
+from omr_env.protocol.rules import posted_price, revenue
 
 # Each use of randomness has its own stream, so that no coin shifts another.
 UPDATE_COIN, PRICE_COIN, RANDOM_PRICE, EXPERT_DRAW, EXPERT_SET = range(5)
@@ -32,11 +33,15 @@ class SparseUpdate(NamedTuple):
     streams: Keys  # (slots, STREAMS)
     rewards: Floats  # scratch, for r_t
     updates: Ints  # counted for each slot
+    # Beyond the paper: see `Terms`.
+    past_rounds: int
+    min_price: np.float32
+    expert_count: int
 
     @method
     def see(self, slot: int, t: int, x: Floats) -> None:
         """Bring each expert's v_t(z) up to this round's context."""
-        self.experts.advance(slot, self.streams[slot, EXPERT_SET], t, x)
+        self.experts.advance(slot, self.streams[slot, EXPERT_SET], self.past_rounds + t, x)
 
     @method
     def commit(self, slot: int, t: int, x: Floats, w: Floats) -> None:
@@ -47,16 +52,28 @@ class SparseUpdate(NamedTuple):
         else:
             z = self.algorithm.draw(slot, keys[EXPERT_DRAW], t)  # z_t ~ L
             self.experts.weights(slot, z, w)  # w_t = v_t(z_t)
+            if self.min_price > 0:
+                raise_to(self.min_price, x, w)
 
     @method
     def learn(self, slot: int, t: int, x: Floats, bid: np.float32) -> None:
         """After the bid: feed r_t back if xi_t = 1. Nothing else reads the bid."""
         keys = self.streams[slot]
         if self.rho == 1 or t == self.forced_round or uniform(keys[UPDATE_COIN], t) < self.rho:
-            self.experts.rewards(slot, x, bid, self.rewards)  # r_t(z) = rev(v_t(z), x_t, b_t)
-            self.algorithm.update(slot, self.rewards)
-            self.experts.absorb(slot, keys[EXPERT_SET], t, x, bid, self.hedge)
+            self.feed_back(slot, t, x, bid)
             self.updates[slot] += 1
+
+    @method
+    def feed_back(self, slot: int, t: int, x: Floats, bid: np.float32) -> None:
+        has_minimum = self.min_price > 0
+        # r_t(z) = rev(v_t(z), x_t, b_t). A bid of 1 earns each expert's own price.
+        self.experts.rewards(slot, x, np.float32(1) if has_minimum else bid, self.rewards)
+        if has_minimum:
+            for k in range(self.expert_count):
+                self.rewards[k] = revenue(max(self.rewards[k], self.min_price), bid)
+        self.algorithm.update(slot, self.rewards)
+        key = self.streams[slot, EXPERT_SET]
+        self.experts.absorb(slot, key, self.past_rounds + t, x, bid, self.hedge)
 
 
 class InterpretedSparseUpdate(SparseUpdate):
@@ -65,6 +82,7 @@ class InterpretedSparseUpdate(SparseUpdate):
     see = interpreted(SparseUpdate.see)
     commit = interpreted(SparseUpdate.commit)
     learn = interpreted(SparseUpdate.learn)
+    feed_back = interpreted(SparseUpdate.feed_back)
 
 
 @inline
@@ -113,6 +131,16 @@ def learn_each(
 ) -> None:
     for row in range(len(slots)):
         seller.learn(unsigned(slots[row]), rounds[row], contexts[row], bids[row])
+
+
+@loop
+def learn_past(seller: SparseUpdate, slots: Ints, contexts: Floats, bids: Floats) -> None:
+    """Feed back every past bid. Those rounds end with round 0."""
+    for row in range(len(slots)):
+        for past in range(len(bids)):
+            slot, t = unsigned(slots[row]), past + 1 - len(bids)
+            seller.see(slot, t, contexts[past])
+            seller.feed_back(slot, t, contexts[past], bids[past])
 
 
 @loop

@@ -102,7 +102,7 @@ def table_learner(experts: str = "regression") -> dict[str, Any]:
         return {"experts": {"kind": "sketch"}, "algorithm": {"kind": "hedge"}}
     if experts != "regression":
         raise unknown("experts", experts, ["regression", "sketch"])
-    return _regression(fit="robust", multiples=32, largest=6.0, ridge=0.02)
+    return _regression(fit="wide", multiples=32, largest=6.0, ridge=0.02)
 
 
 def flat_seller() -> dict[str, Any]:

@@ -28,6 +28,7 @@ from omr_agents.sellers.expert_guarantees import (
 from omr_agents.sellers.floors import Floor
 from omr_agents.sellers.hedge_floor import hedge_floor
 from omr_agents.sellers.models import Model, unsolvable
+from omr_agents.sellers.terms import has_history
 from omr_env.arrays import Floats
 from omr_env.engine.players import AnySeller
 from omr_env.game import Game
@@ -50,7 +51,11 @@ class _WrapperAnalysis(Analysis[Wrapper]):
         description = f"{name} around {self._learner(setting)}"
         informed = max(0, rounds - delay - 1)
         learns = informed >= _FEW_INFORMED * rounds
-        if informed == 0:
+        if has_history(seller.seller):
+            learns = True
+            if informed == 0:
+                description += "; the game ends before any later bid reaches a price"
+        elif informed == 0:
             description += "; it learns nothing, as the game ends before any bid reaches a price"
         elif not learns:
             description += (

@@ -20,6 +20,7 @@ from omr_agents.sellers.delay_buffer import DelayBuffer, exchange
 from omr_agents.sellers.delayed.quoting import can_quote, quote_and_play
 from omr_agents.sellers.delayed.transcript import Transcript, seller_deal, teach
 from omr_agents.sellers.expert import blank_offer
+from omr_agents.sellers.terms import has_history
 from omr_env.arrays import Floats, Ints, Keys
 from omr_env.engine.players import ScriptedSeller
 from omr_env.game import Game
@@ -162,6 +163,9 @@ class LateGame:
 
     def _first_offer(self, slots: Ints, draws: Ints, contexts: Floats) -> Offer:
         size, setting = len(slots), self._game.setting
+        if has_history(self._template):  # a new seller would have to learn it all again
+            deal = _deal(slots, np.ones(size, np.int64), contexts)
+            return self._copy_of_learner().commit(deal, self._history)
         opener, places = ScriptedSeller(self._game, size, self._template), np.arange(size)
         # Counters below 0 are ones that the learner has no round for.
         opener.policy.begin(places, uniforms(self._keys[slots], -1 - draws).view(np.uint64))

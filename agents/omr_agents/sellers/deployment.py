@@ -1,0 +1,124 @@
+"""Puts any seller under `Terms`, in a way that keeps what is proven of it.
+
+The proofs for SUM, `Delayed` and `Certified` hold over any learner. So the terms go to the learner
+inside, and the random prices, the delay and the update coin stay as they are.
+"""
+
+import copy
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from omr_agents.sellers.analysis import Analysis, analyses, control_of, facts_of
+from omr_agents.sellers.delayed.wrapper import DelayWrapper
+from omr_agents.sellers.fixed import FixedPrice
+from omr_agents.sellers.omr import OMR
+from omr_agents.sellers.sum import SUM
+from omr_agents.sellers.terms import Terms, raise_each
+from omr_env.arrays import Floats, Ints
+from omr_env.engine.players import AnySeller, ScriptedSeller
+from omr_env.game import Game
+from omr_env.observations import Setting
+from omr_env.policies.adapters import batch_seller
+from omr_env.policies.batch import BatchOutcome, BatchSeller, BatchView
+from omr_env.protocol.history import History
+from omr_env.protocol.records import Deal, Offer, Played
+
+_ROWS_AT_ONCE = 2**16
+
+
+def deployed(seller: AnySeller, terms: Terms) -> AnySeller:
+    """A seller like this one, which first learns from the past bids and keeps to the minimum."""
+    if isinstance(seller, DelayWrapper):
+        wrapper = copy.copy(seller)
+        DelayWrapper.__init__(wrapper, deployed(seller.seller, terms))
+        return wrapper
+    if type(seller) is OMR or type(seller) is SUM:  # their compiled loop takes the terms itself
+        return seller.under(terms)
+    return seller if type(seller) is FixedPrice else Deployed(seller, terms)
+
+
+class Deployed(BatchSeller):
+    """The seller inside plays one longer game, of which the past rounds are the start."""
+
+    observes = False
+
+    def __init__(self, seller: AnySeller, terms: Terms) -> None:
+        self.seller, self._template, self._terms = seller, batch_seller(seller), terms
+
+    @property
+    def runs_in_python(self) -> bool:
+        return self._template.runs_in_python
+
+    @property
+    def plays_ahead(self) -> bool:  # type: ignore[override]
+        return self._template.plays_ahead and not self._template.observes
+
+    def bytes_per_slot(self, setting: Setting) -> int:
+        window = History.bytes_per_game(setting, 1) if self._template.observes else 0
+        return self._template.bytes_per_slot(self._terms.lengthened(setting)) + window
+
+    def allocate(self, slots: int) -> None:
+        setting = self._terms.lengthened(self.setting)
+        self._player = ScriptedSeller(Game(**dataclasses.asdict(setting)), slots, self._template)
+        observes = self._template.observes
+        self._window = History(setting, slots, 1, for_seller=True) if observes else None
+
+    def reset(self, slots: Ints) -> None:
+        self._player.policy.begin(slots, self.keys[slots])
+        if self._window is not None:
+            self._window.reset(slots)
+        terms = self._terms
+        step = max(1, _ROWS_AT_ONCE // max(1, len(slots))) if self.plays_ahead else 1
+        for start in range(0, terms.past_rounds, step):
+            past = np.arange(start, min(start + step, terms.past_rounds))
+            rows = np.tile(past, len(slots))
+            deal = _deal(np.repeat(slots, len(past)), rows + 1, terms.contexts[rows])
+            if self.plays_ahead:
+                self._player.play_ahead(deal, terms.bids[rows])
+            else:
+                self._learn(deal, self._player.commit(deal, self._window), terms.bids[rows])
+
+    def commit(self, view: BatchView) -> Offer:
+        deal = self._later(view)
+        self._pending = deal, self._player.commit(deal, self._window)
+        return self._at_least_the_minimum(view, self._pending[1])
+
+    def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
+        self._learn(*self._pending, outcome.bid)
+
+    def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
+        return self._at_least_the_minimum(view, self._player.play_ahead(self._later(view), bids))
+
+    def _later(self, view: BatchView) -> Deal:
+        return _deal(view.slots, view.round + self._terms.past_rounds, view.context)
+
+    def _learn(self, deal: Deal, own: Offer, bids: Floats) -> None:
+        """It learns what the bid would have done at its own price, as it does under a delay."""
+        if self._window is not None:
+            self._window.record(deal, own, bids)
+        revenue = (own.price * (own.price <= bids)).astype(np.float64)
+        self._player.learn(Played(deal, own, bids, revenue, np.zeros(len(bids))))
+
+    def _at_least_the_minimum(self, view: BatchView, own: Offer) -> Offer:
+        offer = Offer(own.weights.copy(), own.price.copy())
+        raise_each(np.float32(self._terms.min_price), view.context, *offer)
+        return offer
+
+
+def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
+    size = len(slots)
+    return Deal(slots, rounds, np.zeros(size, np.int64), contexts, np.zeros(size, np.float32))
+
+
+@analyses(Deployed)
+class DeployedAnalysis(Analysis[Deployed]):
+    def facts(self, setting: Setting) -> dict[str, Any]:
+        terms = self.seller._terms
+        inner = facts_of(self.seller.seller, terms.lengthened(setting))
+        return {"description": inner["description"] + terms.describe()}
+
+    def control(self) -> AnySeller | None:
+        control = control_of(self.seller.seller)
+        return None if control is None else deployed(control, self.seller._terms)
