@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from omr_agents.sellers.analysis import Analysis, analyses, control_of, facts_of
+from omr_agents.sellers.delayed.transcript import seller_deal, teach
 from omr_agents.sellers.delayed.wrapper import DelayWrapper
 from omr_agents.sellers.fixed import FixedPrice
 from omr_agents.sellers.omr import OMR
@@ -23,7 +24,7 @@ from omr_env.observations import Setting
 from omr_env.policies.adapters import batch_seller
 from omr_env.policies.batch import BatchOutcome, BatchSeller, BatchView
 from omr_env.protocol.history import History
-from omr_env.protocol.records import Deal, Offer, Played
+from omr_env.protocol.records import Deal, Offer
 
 _ROWS_AT_ONCE = 2**16
 
@@ -74,11 +75,12 @@ class Deployed(BatchSeller):
         for start in range(0, terms.past_rounds, step):
             past = np.arange(start, min(start + step, terms.past_rounds))
             rows = np.tile(past, len(slots))
-            deal = _deal(np.repeat(slots, len(past)), rows + 1, terms.contexts[rows])
+            deal = seller_deal(np.repeat(slots, len(past)), rows + 1, terms.contexts[rows])
             if self.plays_ahead:
                 self._player.play_ahead(deal, terms.bids[rows])
             else:
-                self._learn(deal, self._player.commit(deal, self._window), terms.bids[rows])
+                own = self._player.commit(deal, self._window)
+                teach(self._player, self._window, deal, own, terms.bids[rows])
 
     def commit(self, view: BatchView) -> Offer:
         deal = self._later(view)
@@ -86,30 +88,19 @@ class Deployed(BatchSeller):
         return self._at_least_the_minimum(view, self._pending[1])
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        self._learn(*self._pending, outcome.bid)
+        """It learns what the bid would have done at its own price, as it does under a delay."""
+        teach(self._player, self._window, *self._pending, outcome.bid)
 
     def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
         return self._at_least_the_minimum(view, self._player.play_ahead(self._later(view), bids))
 
     def _later(self, view: BatchView) -> Deal:
-        return _deal(view.slots, view.round + self._terms.past_rounds, view.context)
-
-    def _learn(self, deal: Deal, own: Offer, bids: Floats) -> None:
-        """It learns what the bid would have done at its own price, as it does under a delay."""
-        if self._window is not None:
-            self._window.record(deal, own, bids)
-        revenue = (own.price * (own.price <= bids)).astype(np.float64)
-        self._player.learn(Played(deal, own, bids, revenue, np.zeros(len(bids))))
+        return seller_deal(view.slots, view.round + self._terms.past_rounds, view.context)
 
     def _at_least_the_minimum(self, view: BatchView, own: Offer) -> Offer:
         offer = Offer(own.weights.copy(), own.price.copy())
         raise_each(np.float32(self._terms.min_price), view.context, *offer)
         return offer
-
-
-def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
-    size = len(slots)
-    return Deal(slots, rounds, np.zeros(size, np.int64), contexts, np.zeros(size, np.float32))
 
 
 @analyses(Deployed)

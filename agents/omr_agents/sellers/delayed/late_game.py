@@ -164,8 +164,7 @@ class LateGame:
     def _first_offer(self, slots: Ints, draws: Ints, contexts: Floats) -> Offer:
         size, setting = len(slots), self._game.setting
         if has_history(self._template):  # a new seller would have to learn it all again
-            deal = _deal(slots, np.ones(size, np.int64), contexts)
-            return self._copy_of_learner().commit(deal, self._history)
+            return self._quote(seller_deal(slots, np.ones(size, np.int64), contexts))
         opener, places = ScriptedSeller(self._game, size, self._template), np.arange(size)
         # Counters below 0 are ones that the learner has no round for.
         opener.policy.begin(places, uniforms(self._keys[slots], -1 - draws).view(np.uint64))
