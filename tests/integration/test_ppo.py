@@ -36,7 +36,7 @@ from omr_env.sb3 import SB3VecEnv
 from omr_scenarios.cli import app
 from omr_scenarios.ppo import training as ppo_training
 from omr_scenarios.ppo.buyer import PPOBuyer
-from omr_scenarios.ppo.train import train_ppo
+from support.sb3 import train_ppo
 
 MILK = markets.Uniform(low=0.7, high=0.9)
 SELLER = OMR(experts=Grid(step=0.25, nonnegative=True), algorithm=Hedge(eta=1))
@@ -89,11 +89,10 @@ def test_the_adapter_seeds_once_and_refuses_what_it_cannot_do():
 
 def test_ppo_nears_the_exact_best_response():
     game = Game(rounds=12, market=markets.Uniform(low=0.75, high=0.75))
-    truthful, best, shares = 1.053929, 2.315457, []
+    truthful, best = 1.053929, 2.315457
     bids = [0, 0.25, 0.5, 0.75, 1]
-    buyer = train_ppo(game, SELLER, bids=bids, steps=120_000, progress=shares.append)
+    buyer = train_ppo(game, SELLER, bids=bids, steps=120_000)
     assert 0.9 < (utilities(game, buyer, 5_000).mean() - truthful) / (best - truthful) < 1.02
-    assert sum(shares) == pytest.approx(1) and len(shares) == len(buyer.curve)
     assert (utilities(game, buyer, batch_size=1) == utilities(game, buyer)).all()
 
 

@@ -1,8 +1,11 @@
-"""Reads what Stable-Baselines3's PPO learns from."""
+"""Trains Stable-Baselines3's PPO, and reads what it learns from."""
 
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
+
+from omr_scenarios.attacks.ppo import DEFAULT_STEPS
+from omr_scenarios.ppo.training import PPOTraining
 
 
 class _RewardTotals(BaseCallback):
@@ -21,3 +24,11 @@ def rewards_trained_on(envs, **options):
     callback = _RewardTotals()
     model.learn(150 * envs.num_envs, callback=callback)
     return callback.totals
+
+
+def train_ppo(game, seller, others=None, *, buyer=0, seed=0, bids=None, steps=DEFAULT_STEPS):
+    """Train one buyer from start to end, without a scenario."""
+    training = PPOTraining(game, seller, others, buyer=buyer, seed=seed, bids=bids, steps=steps)
+    for _ in range(training.iterations):
+        training.iterate()
+    return training.buyer()

@@ -5,7 +5,8 @@ from omr_scenarios.attacks.base import BudgetKey
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.attacks.trainable import TrainableAttack, Training
 from omr_scenarios.ppo.buyer import require_ppo
-from omr_scenarios.ppo.train import DEFAULT_STEPS
+
+DEFAULT_STEPS = 600_000
 
 
 class PPOAttack(TrainableAttack):
