@@ -7,6 +7,7 @@ import numpy as np
 import tomli_w
 
 from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.editions import EDITIONS, LATEST
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.phrases import amount, bound, counted, plus_minus
 from omr_scenarios.reports import learners
@@ -17,6 +18,7 @@ from omr_scenarios.reports.plotting import COLOURS, GREY, colour, legend_above
 from omr_scenarios.reports.rules import bidding_rule_plot
 from omr_scenarios.reports.wording import setup_notes, title
 from omr_scenarios.summaries.base import Heading
+from omr_scenarios.summaries.migrations import read_training
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ _TRENDS = {
 
 
 def present(result: Reported) -> list[Part]:
-    summary, details = result.summary, result.details
+    summary, details = read_training(result.summary), result.details
     ((name, seller),) = summary["sellers"].items()
     curve, scale = details["curve"], summary["value_scale"]
     findings: list[Part]
@@ -59,7 +61,7 @@ def present(result: Reported) -> list[Part]:
 
 
 def _who(summary: dict[str, Any]) -> str:
-    members = summary.get("cartel") or []
+    members = summary["cartel"] or []
     if summary["buyer"] not in members:
         return f"buyer_{summary['buyer']}"
     if len(members) > _NAMED_MEMBERS:
@@ -70,12 +72,12 @@ def _who(summary: dict[str, Any]) -> str:
 def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     finding = _gain_verdict(summary, name, seller)
     text = finding.text
-    if "rule" in summary:
+    if summary["rule"] is not None:
         text += f" It plays by {summary['rule']}."
     revenues = (seller[way]["revenue"]["mean"] for way in ("truthful", "trained"))
     before, after = (a_round(each, Heading(**summary)) for each in revenues)
     text += f" The seller's revenue goes from {before} a round to {after}."
-    if summary.get("trend") in _TRENDS:
+    if summary["trend"] in _TRENDS:
         text += f" {_TRENDS[summary['trend']]}, so more --steps may gain more."
     return Verdict(name, text, finding.tone)
 
@@ -173,7 +175,7 @@ def _usage(summary: dict[str, Any]) -> Table:
     for table in saved.values():
         lines += ["[[buyers]]", *tomli_w.dumps(table).splitlines()]
     caption = "A path starts from the scenario file's folder."
-    if summary.get("cartel"):
+    if summary["cartel"]:
         caption += f" The scenario also needs cartel = {summary['cartel']} at its top."
     if "playable" in summary:
         caption += f" `omr run {shlex.quote(summary['playable'])}` plays such a scenario."
@@ -203,8 +205,8 @@ def _limits(summary: dict[str, Any]) -> list[str]:
         listed = ", ".join(f"{bid * summary['value_scale']:g}" for bid in summary["bids"])
         lines.append(f"Training chose among the value and these bids only: {listed}.")
     last = summary["last_trained_round"]
-    if not summary.get("trained_to_the_end", last == summary["rounds"]):
-        if summary.get("defaults", 1) > 1:
+    if not summary["trained_to_the_end"]:
+        if EDITIONS.get(summary["defaults"], LATEST).trains_whole_game:
             after = "to keep within its budget. After that a buyer plays as it did in that round."
         else:
             after = (

@@ -22,6 +22,13 @@ def read(model: type[Summary], summary: Mapping[str, Any]) -> Summary:
     return model.model_validate(summary)
 
 
+def read_training(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Version 0.1 trained no cartels, and recorded neither a rule in words nor a trend."""
+    to_the_end = summary["last_trained_round"] == summary["rounds"]
+    lacking = {"defaults": 1, "cartel": None, "rule": None, "trend": None}
+    return {**lacking, "trained_to_the_end": to_the_end, **summary}
+
+
 def _from_version_0_1(summary: Mapping[str, Any]) -> dict[str, Any]:
     """It had no cartels, no strategic buyer and no delayed sellers, and recorded no surplus."""
     start = summary["discount_from"]

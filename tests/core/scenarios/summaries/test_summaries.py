@@ -86,3 +86,25 @@ def test_a_method_that_is_not_installed_is_still_reported(command):
     assert "omr" in prose(result) and result.figures()
     if command == "audit":
         assert "By the strategy that novel found, buyer 'ann' raises" in prose(result)
+
+
+@pytest.mark.parametrize(
+    ("folder", "stopped", "words"),
+    [
+        (OLDEST, {"last_trained_round": 3}, "at round 3, as in version 0.1."),
+        (
+            FIXTURES / "results-f334dbe",
+            {"last_trained_round": 3, "trained_to_the_end": False},
+            "at round 3, to keep within its budget.",
+        ),
+    ],
+)
+def test_a_training_that_stopped_early_is_explained_by_its_edition(folder, stopped, words):
+    result = load_result(folder / "train")
+    assert words in prose(dataclasses.replace(result, summary=result.summary | stopped))
+
+
+def test_a_training_of_version_0_1_that_reached_the_last_round_did_not_stop_early():
+    result = load_result(OLDEST / "train")
+    summary = result.summary | {"last_trained_round": result.summary["rounds"]}
+    assert "Training stopped" not in prose(dataclasses.replace(result, summary=summary))
