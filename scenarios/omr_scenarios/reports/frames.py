@@ -5,7 +5,7 @@ from typing import Any
 
 Row = dict[str, Any]
 
-_SIZES = ("rounds", "seeds", "seed", "value_scale")
+SIZES = ("rounds", "seeds", "seed", "value_scale")
 _SHARED = ("half_life", "optimum", "best_flat")
 _OWN_NAME = ("mean", "kind")  # `revenue.mean` is the column `revenue`
 _RECORDS = ("methods", "closest")  # tables that are rows of their own, or none
@@ -32,7 +32,7 @@ def _rows_of_sellers(summary: Mapping[str, Any]) -> list[Row]:
     rows = []
     for name in dict.fromkeys([*ranking, *sellers]):
         head = {"seller": name} | ({"rank": ranking.index(name) + 1} if name in ranking else {})
-        common = _flat(sellers[name]) | shared | {key: summary[key] for key in _SIZES}
+        common = _flat(sellers[name]) | shared | {key: summary[key] for key in SIZES}
         for own in _own_rows(summary, sellers[name]):
             rows.append(head | own | common | own)  # its own columns come first, and win
     return rows

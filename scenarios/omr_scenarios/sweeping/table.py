@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from omr_scenarios.reports.frames import SIZES, tidy_rows
 from omr_scenarios.results import csv_file
 from omr_scenarios.spec.grid import as_text
 from omr_scenarios.summaries.audit import AuditSummary
 from omr_scenarios.summaries.base import Interval
 from omr_scenarios.summaries.migrations import read
 from omr_scenarios.sweeping.cells import Outcome, Plan
-
-_SIZES = ("rounds", "seeds", "seed", "value_scale")
 
 
 def _with_ends(*names: str) -> list[str]:
@@ -19,11 +18,11 @@ def _with_ends(*names: str) -> list[str]:
 
 _COLUMNS = {
     "run": [
-        *("seller", *_SIZES, *_with_ends("revenue"), "regret_lower", "regret_upper"),
+        *("seller", *SIZES, *_with_ends("revenue"), "regret_lower", "regret_upper"),
         *("optimum_lower", "optimum_upper", *_with_ends("sales", "updates"), "total_utility"),
     ],
     "audit": [
-        *("seller", "method", *_SIZES),
+        *("seller", "method", *SIZES),
         *("verdict", *_with_ends("gain"), "gain_at_least", "gain_is_upper_bound"),
         *_with_ends("revenue", "truthful_utility", "truthful_revenue", "truthful_updates"),
         *("whole_game", "from_round", "strategic_method", *_with_ends("strategic_revenue")),
@@ -41,7 +40,7 @@ def table_rows(plan: Plan, outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
         if summary is None:
             rows.append(known)
         else:
-            known |= {name: summary[name] for name in _SIZES}
+            known |= {name: summary[name] for name in SIZES}
             rows += [known | figures for figures in measure(summary)]
     return rows
 
@@ -54,14 +53,7 @@ def table_file(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
 
 def _run_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for name, seller in summary["sellers"].items():
-        bounds = {"regret": seller["regret"], "optimum": summary["optimum"] or seller["optimum"]}
-        yield {
-            "seller": name,
-            **_spread(revenue=seller["revenue"], sales=seller["sales"], updates=seller["updates"]),
-            **{f"{key}_{end}": bounds[key][end] for key in bounds for end in ("lower", "upper")},
-            "total_utility": sum(each["mean"] for each in seller["utilities"]),
-        }
+    return ({column: row.get(column) for column in _COLUMNS["run"]} for row in tidy_rows(summary))
 
 
 def _audit_rows(written: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -85,9 +77,9 @@ def _audit_rows(written: dict[str, Any]) -> Iterator[dict[str, Any]]:
             }
 
 
-def _spread(**estimates: Mapping[str, Any] | Interval | None) -> dict[str, Any]:
+def _spread(**estimates: Interval | None) -> dict[str, Any]:
     return {
-        column: dict(estimate)[part]
+        column: getattr(estimate, part)
         for name, estimate in estimates.items()
         if estimate is not None
         for column, part in zip(_with_ends(name), ("mean", "low", "high"), strict=True)
