@@ -7,6 +7,7 @@ import sys
 import sysconfig
 import warnings
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,8 @@ class Fingerprints:
     """Reads each file once, however many cells use it."""
 
     def __init__(self) -> None:
-        self._digests: dict[Path, str] = {}
-        self._modules: dict[str, dict[str, Path]] = {}
+        self._digest = cache(_file_digest)
+        self._files_of = cache(_with_local_imports)
 
     def of(self, resolved: dict[str, Any]) -> dict[str, str]:
         """By name and not by place, so that a project can move. The scenario has been built."""
@@ -30,20 +31,17 @@ class Fingerprints:
             name = f"the file {path.name}"
             found[name] = found.get(name, "") + self._digest(path)  # two may share a name
         for module in modules_in(resolved):
-            if module not in self._modules:
-                self._modules[module] = _with_local_imports(module)
-            for name, path in self._modules[module].items():
+            for name, path in self._files_of(module).items():
                 found[f"the module {name}"] = self._digest(path)
         return found
 
-    def _digest(self, path: Path) -> str:
-        if path not in self._digests:
-            try:
-                with path.open("rb") as file:
-                    self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
-            except OSError as error:
-                raise InputError(f"cannot read {path}: {error.strerror}") from None
-        return self._digests[path]
+
+def _file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 def input_digests(resolved: dict[str, Any]) -> dict[str, str]:

@@ -88,12 +88,7 @@ def _absolute(path: str | os.PathLike[str], folder: Path) -> Path:
 
 def paths_in(data: Any) -> list[Path]:
     found: list[Path] = []
-
-    def collect(path: str) -> str:
-        found.append(Path(path))
-        return path
-
-    _map_paths(data, collect)
+    _map_paths(data, lambda path: found.append(Path(path)))
     return found
 
 
@@ -117,7 +112,7 @@ def to_toml(data: dict[str, Any], folder: Path) -> str:
     return tomli_w.dumps(_plain(_map_paths(data, relative)))
 
 
-def _map_paths(data: Any, change: Callable[[str], str], key: str = "") -> Any:
+def _map_paths(data: Any, change: Callable[[str], object], key: str = "") -> Any:
     if isinstance(data, dict):
         return {name: _map_paths(value, change, name) for name, value in data.items()}
     if isinstance(data, list):
