@@ -30,13 +30,11 @@ def _is_given(game: Game) -> bool:
     return type(game.market).draw is markets.Sequence.draw
 
 
-def checkpointed_episodes(game: Game) -> int:
-    """Each checkpoint costs a search for the optimum, which is cheap only in one dimension."""
-    return 100 if game.dim == 1 or _is_given(game) else 3
-
-
 def _checkpointed(game: Game, episodes: int, first: int) -> int:
-    return max(0, min(episodes, checkpointed_episodes(game) - first))
+    """How many of these episodes have checkpoints. Each checkpoint costs a search for the
+    optimum, which is cheap only in one dimension."""
+    most = 100 if game.dim == 1 or _is_given(game) else 3
+    return max(0, min(episodes, most - first))
 
 
 class Curves:

@@ -60,15 +60,9 @@ def run(scenario: ScenarioSource, workers: int | None = None) -> Result:
     return make_result("run", scenario, summary, details={"curves": curves}, files=files)
 
 
-def play_seller(
-    scenario: Scenario,
-    name: str,
-    label: str,
-    optima: Optima | None,
-    watchers: Sequence[Callable[[Block], None]] = (),
-) -> Totals:
+def play_seller(scenario: Scenario, name: str, label: str, optima: Optima | None) -> Totals:
     """The scenario's episodes against one seller, with progress. `optima` is filled in if given."""
-    return _Episodes.of(scenario, name).play(label, optima, watchers)
+    return _Episodes.of(scenario, name).play(label, optima, [])
 
 
 class _Episodes(NamedTuple):
