@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omr_scenarios.phrases import amount, plus_minus, span
+from omr_scenarios.phrases import amount, listed, plus_minus, span
 from omr_scenarios.reports.document import Part, Table, Verdict
 
 _NAMED = 5  # buyers in one sentence
@@ -105,4 +105,4 @@ def _buyers(names: list[str]) -> str:
         return f"buyer {names[0]}"
     if len(names) > _NAMED:
         return f"{len(names)} buyers"
-    return f"buyers {', '.join(names[:-1])} and {names[-1]}"
+    return f"buyers {listed(names, 'and')}"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omr_scenarios.measures.estimates import Estimate
+from omr_scenarios.measures.estimates import Estimate, ends
 from omr_scenarios.measures.gains import ENOUGH_UPDATES
 from omr_scenarios.phrases import amount, counted, plus_minus, span
 from omr_scenarios.reports.document import Notes, Part, Reported, Table, Verdict
@@ -152,8 +152,8 @@ def _surplus_table(summary: dict[str, Any]) -> Table:
 
 def _figure(figure: Estimate, scale: float) -> str:
     """Without the exponents of what a discount has all but erased."""
-    mean, low, high = figure["mean"], figure["low"], figure["high"]
-    spread = 0.0 if low is None or high is None else (high - low) / 2
+    mean, (low, high) = figure["mean"], ends(figure)
+    spread = (high - low) / 2
     least = _NEGLIGIBLE / max(scale, 1)
     if 0 < abs(mean) < least:
         return "about 0"

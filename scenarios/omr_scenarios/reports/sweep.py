@@ -48,17 +48,8 @@ def _title(scenario: str, summary: Sweep, rows: list[Row]) -> Title:
 
 
 def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
-    def earned(row: Row) -> float:
-        return float(row["revenue"] * row.a_round)
-
-    least, most = min(rows, key=earned), max(rows, key=earned)
-    if amount(earned(least), 3) == amount(earned(most), 3):
-        text = f"earns {amount(earned(most), 3)} a round throughout."
-    else:
-        text = (
-            f"earns from {amount(earned(least), 3)} a round ({_where(least, grid)}) "
-            f"to {amount(earned(most), 3)} ({_where(most, grid)})."
-        )
+    ends = [pick(rows, key=lambda row: row["revenue"] * row.a_round) for pick in (min, max)]
+    text = f"earns {_earnings(ends, 'revenue', grid, if_equal=' throughout')}."
     horizons = sorted({row.rounds for row in rows})
     if len(horizons) > 1:
         regrets = [
@@ -98,15 +89,16 @@ def _strategic_revenue(rows: list[Row], grid: Grid) -> str:
     known.sort(key=lambda row: row["strategic_revenue"] * row.a_round)
     if not known:
         return ""
-    least, most = (
-        amount(row["strategic_revenue"] * row.a_round, 3) for row in (known[0], known[-1])
-    )
+    ends = [known[0], known[-1]]
+    return f" From a strategic buyer it earns {_earnings(ends, 'strategic_revenue', grid)}."
+
+
+def _earnings(ends: list[Row], column: str, grid: Grid, if_equal: str = "") -> str:
+    """The range of a revenue a round, from the rows where it is least and greatest."""
+    least, most = (amount(row[column] * row.a_round, 3) for row in ends)
     if least == most:
-        return f" From a strategic buyer it earns {most} a round."
-    return (
-        f" From a strategic buyer it earns from {least} a round ({_where(known[0], grid)}) "
-        f"to {most} ({_where(known[-1], grid)})."
-    )
+        return f"{most} a round{if_equal}"
+    return f"from {least} a round ({_where(ends[0], grid)}) to {most} ({_where(ends[1], grid)})"
 
 
 def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
