@@ -32,7 +32,7 @@ def best_response(
         discount_from: Utility counts from this round, which has weight 1, as in `play`.
     """
     check_count("discount_from", discount_from, 1, game.rounds)
-    layers = list(_layers(game, seller, buyers, buyer, bids))
+    layers = list(check_solvable(game, seller, buyers, buyer=buyer, bids=bids))
     return induct(layers, float(game.discounts[buyer]), discount_from)
 
 
@@ -43,15 +43,11 @@ def check_solvable(
     *,
     buyer: int,
     bids: Sequence[float] | None = None,
-) -> None:
-    """Raise the InputError that `best_response` would. Only a user's seller is run to find out."""
-    _layers(game, seller, buyers, buyer, bids)
-
-
-def _layers(
-    game: Game, seller: AnySeller, buyers: Buyers, buyer: int, bids: Sequence[float] | None
 ) -> Iterable[Layer]:
-    """Every refusal comes from this call, and not from going through its result."""
+    """Raise the InputError that `best_response` would, or else give the layers that it solves.
+
+    Going through the layers refuses nothing more. Only a user's seller is run to find out.
+    """
     batch_seller(seller)
     allowed = None
     if bids is not None:
