@@ -140,13 +140,13 @@ class _Evaluator:
     """Plays rules on episodes that it has not used before, and counts the cost."""
 
     def __init__(self, problem: Problem, budget: int, progress: Progress) -> None:
-        self._subject, self._budget, self._progress = problem, budget, progress
+        self._problem, self._budget, self._progress = problem, budget, progress
         self._next = SELECTION_EPISODES
         self.left = budget
 
     def survey(self) -> _Family:
         """See where the buyer's values and rounds lie."""
-        problem = self._subject
+        problem = self._problem
         top, first = 0.0, problem.game.rounds
 
         def watch(block: Block) -> None:
@@ -171,7 +171,7 @@ class _Evaluator:
         return rules[0]
 
     def totals(self, rules: Sequence[Candidate], episodes: int) -> Doubles:
-        problem = self._subject
+        problem = self._problem
 
         def report(block: Block) -> None:
             if problem.last_round in block.rounds:

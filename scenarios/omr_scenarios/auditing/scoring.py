@@ -72,7 +72,7 @@ class _OwnRounds:
     _FIELDS = ("round", "value", "bid", "price")
 
     def __init__(self, problem: Problem, episodes: int) -> None:
-        self._subject = problem
+        self._problem = problem
         self._last = max(problem.last_round, min(problem.game.rounds, MAX_PLANNED_ROUNDS))
         self._span = self._last - problem.discount_from + 1
         self._sums = np.zeros((len(self._FIELDS) + 1, _CURVE_POINTS))
@@ -85,7 +85,7 @@ class _OwnRounds:
         self.surplus = np.zeros(min(self._last, MAX_PLANNED_ROUNDS))
 
     def add(self, block: Block) -> None:
-        problem, rounds = self._subject, np.arange(block.rounds.start, block.rounds.stop)
+        problem, rounds = self._problem, np.arange(block.rounds.start, block.rounds.stop)
         if rounds[0] > self._last:
             return
         own = (block.buyer == problem.buyer) & (rounds <= self._last)
