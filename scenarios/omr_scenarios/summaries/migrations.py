@@ -25,19 +25,18 @@ def read(model: type[Summary], summary: Mapping[str, Any]) -> Summary:
     return model.model_validate(summary)
 
 
-<<<<<<< HEAD
 def _with_warnings(seller: dict[str, Any]) -> dict[str, Any]:
     """Before warnings were saved, the report made this one from a learner's figures."""
     rising = [name for name, each in seller["methods"].items() if each.get("still_rising")]
     warnings = [f"The learning curve of {name} was still rising at the end." for name in rising]
     return seller if "warnings" in seller else seller | {"warnings": warnings}
-=======
+
+
 def read_training(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Version 0.1 trained no cartels, and recorded neither a rule in words nor a trend."""
     to_the_end = summary["last_trained_round"] == summary["rounds"]
     lacking = {"defaults": 1, "cartel": None, "rule": None, "trend": None}
     return {**lacking, "trained_to_the_end": to_the_end, **summary}
->>>>>>> w-trim
 
 
 def _from_version_0_1(summary: Mapping[str, Any]) -> dict[str, Any]:
