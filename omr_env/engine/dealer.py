@@ -12,6 +12,8 @@ _BUFFERED_ROUNDS = 64
 
 
 class Dealer:
+    """Draws each round's context, value and buyer. Together these are a `Deal`."""
+
     def __init__(self, game: Game, size: int) -> None:
         self._game = game
         self.market = game.market.spawn(game.setting, size)
@@ -28,7 +30,7 @@ class Dealer:
         return Deal(slots, rounds, buyers, *self.market.checked_draw(slots, rounds))
 
     def deal_ahead(self, slots: Ints, first_round: int, count: int) -> Deal:
-        """`count` rounds of the first slot, then of the next. The market must allow it."""
+        """Draw `count` rounds of each slot, ordered by slot. The market must set `draws_ahead`."""
         rounds = np.arange(first_round, first_round + count)
         return self.deal(np.repeat(slots, count), np.tile(rounds, len(slots)))
 
@@ -44,7 +46,7 @@ class Dealer:
         return self._buffer.pop()
 
     def closed(self, slots: Ints) -> Deal:
-        """What stands in for a round once the last has been played."""
+        """A placeholder round for games that have ended. Its buyer is -1."""
         size, game = len(slots), self._game
         return Deal(
             slots,
@@ -60,7 +62,7 @@ class Dealer:
             return np.zeros(len(slots), np.int64)
         keys = self._schedule_keys[slots]
         buyers = np.asarray(game.schedule.assign(keys, rounds, game.buyers, game.rounds))
-        # Kernels index by these unchecked.
+        # Compiled code uses these as indices without checking their bounds.
         is_whole = buyers.shape == slots.shape and buyers.dtype.kind in "iu"
         if not is_whole or buyers.min() < 0 or buyers.max() >= game.buyers:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A one-game Python seller in a few games, whose draws and bids ignore its prices.
+"""A fast path for a Python `Seller` in a small batch, where draws and bids ignore its prices.
 
 A round of `Match.play` costs as much as ten games of such a seller do. Here a span of rounds is
 dealt, bid and settled at once, and in between the seller plays through each game in a plain loop.

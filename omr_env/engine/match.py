@@ -33,7 +33,7 @@ class PythonCost:
 
 
 class Lineup:
-    """A game and its scripted players. The caller plays any side that is None."""
+    """A game and the policies of its scripted players. The caller plays any side that is None."""
 
     def __init__(
         self,
@@ -68,8 +68,8 @@ class Lineup:
     def bids_ahead(self) -> bool:
         """Whether draws and bids can be made before the seller moves, as they ignore prices."""
         policies = [team.policy for team in self.teams]
-        blind = all(policy.open_loop and not policy.observes for policy in policies)
-        return blind and self.game.market.draws_ahead
+        open_loop = all(policy.open_loop and not policy.observes for policy in policies)
+        return open_loop and self.game.market.draws_ahead
 
     @property
     def runs_in_python(self) -> bool:
@@ -134,7 +134,7 @@ class Match:
         self._half_played = False  # stays True if an error cuts a round or a reset short
 
     def prepare(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:
-        """Clear these slots for new episodes, without dealing a round."""
+        """Clear these slots for new episodes, without drawing their first round."""
         rows = slice(None) if len(slots) == len(self.slots) else slots  # a slice is quicker
         self.accounts.reset(rows)
         if self.history is not None:
@@ -153,6 +153,7 @@ class Match:
         self._half_played = False
 
     def begin_change(self) -> None:
+        """Mark the games as inconsistent until the change ends, in case an error interrupts it."""
         if self._half_played:
             raise GameStateError(
                 "an error cut an earlier step or reset short, and left play half done: "
@@ -167,17 +168,17 @@ class Match:
 
     @property
     def may_end(self) -> bool:
-        """False when every game has a round after the one that waits."""
+        """False when every game has another round after its pending one."""
         return self._furthest >= self.game.rounds
 
     def move_on(self, deal: Deal) -> None:
-        """End a change in which a round of every game was played elsewhere. `deal` is next."""
+        """Record that a `Lockstep` has played a round of every game. `deal` is the next round."""
         self.current = deal
         self._furthest += 1
         self._half_played = False
 
     def pending(self, slots: Ints) -> Deal:
-        """The round that waits in each of `slots`, which are in increasing order."""
+        """The next round to be played in each of `slots`, which are in increasing order."""
         return self.current if len(slots) == len(self.slots) else self.current.take(slots)
 
     def observe(self, deal: Deal, seats: Ints) -> Floats:
@@ -185,7 +186,7 @@ class Match:
 
     def play(self, deal: Deal, offer: Offer | None = None, bids: Floats | None = None) -> Played:
         """Play the pending rounds. Scripted players make the moves that are not given."""
-        # Kernels index by the buyer unchecked.
+        # Compiled code uses the buyer as an index without checking its bounds.
         if self.may_be_over and deal.buyer.min() < 0:
             raise GameStateError("a game that has ended cannot be played on: call reset()")
         self.begin_change()
@@ -197,7 +198,7 @@ class Match:
         return played
 
     def _round(self, deal: Deal, offer: Offer | None, bids: Floats | None) -> Played:
-        """Protocol 1, move by move. Each shortcut below gives just what this would."""
+        """Protocol 1, move by move. Each fast path below gives exactly the same results."""
         seller = self.seller if offer is None else None
         buyers = self.buyers if bids is None else None
         # 1. The market has given a context and a value, and the schedule a buyer: `deal`.
@@ -247,7 +248,7 @@ class Match:
             return
         self.current = self.current.overlaid(deal)
 
-    # Shortcuts. Two more have files of their own: `lockstep.py` and `game_by_game.py`.
+    # Fast paths. Two more have files of their own: `lockstep.py` and `game_by_game.py`.
 
     def _round_with_a_kernel(
         self, seller: ScriptedSeller, deal: Deal, bids: Floats | None

@@ -1,4 +1,4 @@
-"""Seats scripted policies at a batch of games, and hands each only its own view."""
+"""Runs scripted policies in a batch of games, and shows each only what it may observe."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias, cast
@@ -40,6 +40,7 @@ def seated(game: Game, others: Buyers | None, buyer: int, policy: AnyBuyer) -> l
 
 
 def form_teams(game: Game, buyers: Buyers) -> list[Team]:
+    """Group the buyers by policy object, so that one call bids for a whole group."""
     if not isinstance(buyers, Sequence):
         return [Team(batch_buyer(buyers), np.arange(game.buyers))]
     if len(buyers) != game.buyers:
@@ -53,6 +54,8 @@ def form_teams(game: Game, buyers: Buyers) -> list[Team]:
 
 
 class ScriptedSeller:
+    """Calls a seller's policy for a batch of games, and checks the offers that it returns."""
+
     def __init__(self, game: Game, size: int, seller: BatchSeller) -> None:
         self.policy = seller.spawn(game.setting, size)
         self.is_kernel = self.policy._is_kernel
@@ -61,23 +64,23 @@ class ScriptedSeller:
         self.policy.begin(slots, stream_keys(seeds, episodes, Stream.SELLER))
 
     def commit(self, deal: Deal, history: History | None) -> Offer:
-        self._view = self._see(deal, history)
-        return self._legal(self.policy.commit(self._view), deal)
+        self._view = self._view_of(deal, history)
+        return self._checked(self.policy.commit(self._view), deal)
 
     def learn(self, played: Played) -> None:
-        _tell(self.policy, self._view, played.bid, played.offer.price, played.revenue)
+        _send_outcome(self.policy, self._view, played.bid, played.offer.price, played.revenue)
 
     def play_ahead(self, deal: Deal, bids: Floats) -> Offer:
-        return self._legal(self.policy.play_ahead(self._see(deal, None), bids), deal)
+        return self._checked(self.policy.play_ahead(self._view_of(deal, None), bids), deal)
 
-    def _see(self, deal: Deal, history: History | None) -> BatchView:
+    def _view_of(self, deal: Deal, history: History | None) -> BatchView:
         if self.policy.observes:
             seen = cast(History, history).observe(deal, SELLER)
             return _full_view(self.policy, deal.slots, deal.round, seen)
         hidden = np.zeros(len(deal.slots), np.float32)
         return BatchView(deal.slots, deal.round, deal.context, hidden, None)
 
-    def _legal(self, sent: object, deal: Deal) -> Offer:
+    def _checked(self, sent: object, deal: Deal) -> Offer:
         if isinstance(sent, Offer) and (self.is_kernel or type(self.policy) is EachSeller):
             return sent
         what = f"what {type(self.policy).__name__}.commit returns"
@@ -89,6 +92,8 @@ class ScriptedSeller:
 
 
 class ScriptedBuyers:
+    """Asks each round's buyer for its bid. A policy has a slot for each game and each member."""
+
     def __init__(self, game: Game, size: int, teams: list[Team]) -> None:
         self._teams = []
         self._team_of = np.zeros(game.buyers, np.int64)
@@ -118,7 +123,9 @@ class ScriptedBuyers:
 
     def learn(self, played: Played) -> None:
         for policy, view, rows in self._asked:
-            _tell(policy, view, played.bid[rows], played.offer.price[rows], played.surplus[rows])
+            _send_outcome(
+                policy, view, played.bid[rows], played.offer.price[rows], played.surplus[rows]
+            )
 
     def _ask(self, team: Team, deal: Deal, rows: Ints | slice, history: History | None) -> Floats:
         policy, members = team
@@ -146,7 +153,7 @@ def _full_view(policy: BatchPlayer, slots: Ints, rounds: Ints, seen: Floats) -> 
     )
 
 
-def _tell(
+def _send_outcome(
     policy: BatchPlayer, view: BatchView, bids: Floats, prices: Floats, rewards: Doubles
 ) -> None:
     if type(policy).learn is BatchPlayer.learn:

@@ -1,4 +1,4 @@
-"""Plays policies written for one game in a batch, one deep copy a slot."""
+"""Adapts a policy written for one game to a batch, by giving each slot its own deep copy."""
 
 import copy
 import math
@@ -50,6 +50,8 @@ make_outcome: Callable[[tuple[Any, ...]], Outcome] = partial(tuple.__new__, Outc
 
 
 class _Copies(BatchPolicy, Generic[Template]):
+    """Holds the user's instance as `template`, and a copy of it for each slot in play."""
+
     def __init__(self, template: Template) -> None:
         self.template = template
         self.name = type(template).__name__
@@ -69,14 +71,14 @@ class _Copies(BatchPolicy, Generic[Template]):
             self._copies.pop(slot, None)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = memo[id(self)] = object.__new__(type(self))
+        clone = memo[id(self)] = object.__new__(type(self))
         if hasattr(self, "_copies"):  # in play, where these never change
             for shared in self.template, self.setting, *functions_of(self.template):
                 memo.setdefault(id(shared), shared)
-            twins = deep_copies(list(self._copies.values()), memo)
-            memo[id(self._copies)] = dict(zip(self._copies, twins, strict=True))
-        vars(twin).update(copy.deepcopy(vars(self), memo))
-        return twin
+            clones = deep_copies(list(self._copies.values()), memo)
+            memo[id(self._copies)] = dict(zip(self._copies, clones, strict=True))
+        vars(clone).update(copy.deepcopy(vars(self), memo))
+        return clone
 
     def policies(self, slots: Ints) -> list[Template]:
         # Made on first use, as most of a crowd of buyers may never appear.
@@ -87,7 +89,7 @@ class _Copies(BatchPolicy, Generic[Template]):
         policy = copy_for_a_game(self.template, int(self.keys[slot]))
         policy.setting = self.setting
         seed_policy(policy, int(self.keys[slot]))
-        self._introduce(policy, slot)
+        self._configure(policy, slot)
         policy.reset()
         if len(self._copies) == 1:
             ((other_slot, other),) = self._copies.items()
@@ -96,27 +98,27 @@ class _Copies(BatchPolicy, Generic[Template]):
         self._copies[slot] = policy
         return policy
 
-    def _introduce(self, policy: Template, slot: int) -> None:
+    def _configure(self, policy: Template, slot: int) -> None:
         pass
 
 
 class _Players(_Copies[Player], BatchPlayer):
-    _seated: tuple[BatchView, list[Player], list[View]] | None = None  # from a move to `learn`
+    _pending: tuple[BatchView, list[Player], list[View]] | None = None  # from a move to `learn`
 
-    def _seat(self, view: BatchView) -> tuple[list[Player], list[View]]:
-        if self._seated is None or self._seated[0] is not view:
+    def _players_and_views(self, view: BatchView) -> tuple[list[Player], list[View]]:
+        if self._pending is None or self._pending[0] is not view:
             arrays = cast(Observation, view.observation).array
             views = map(trusted_view, arrays, repeat(self.setting), view.round.tolist())
-            self._seated = view, self.policies(view.slots), list(views)
-        return self._seated[1:]
+            self._pending = view, self.policies(view.slots), list(views)
+        return self._pending[1:]
 
     def reset(self, slots: Ints) -> None:
         super().reset(slots)
-        self._seated = None
+        self._pending = None
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
-        players, views = self._seat(view)
-        self._seated = None
+        players, views = self._players_and_views(view)
+        self._pending = None
         outcomes = map(make_outcome, zip(*[column.tolist() for column in outcome], strict=True))
         for player, seen, own in zip(players, views, outcomes, strict=True):
             player.learn(seen, own)
@@ -130,7 +132,7 @@ class EachSeller(_Players[Seller], BatchSeller):
     def commit(self, view: BatchView) -> Offer:
         prices: list[float] = []
         weights = {}  # by row
-        for seller, seen in zip(*self._seat(view), strict=True):
+        for seller, seen in zip(*self._players_and_views(view), strict=True):
             sent: Any = seller.commit(seen)
             if type(sent) not in FLOATS or not 0.0 <= sent <= 1.0:
                 sent = self.price_or_weights(sent, view.context[:1])
@@ -166,14 +168,14 @@ class EachSeller(_Players[Seller], BatchSeller):
 
 
 class EachBuyer(_Players[Buyer], BatchBuyer):
-    def _introduce(self, policy: Buyer, slot: int) -> None:
+    def _configure(self, policy: Buyer, slot: int) -> None:
         policy.discount = float(self.discounts[slot])
 
     def bid(self, view: BatchView) -> Floats:
         what = f"what {self.name}.bid returns"
         bids = [
             bid if type(bid := buyer.bid(seen)) in FLOATS else as_column(bid, 1, what).item()
-            for buyer, seen in zip(*self._seat(view), strict=True)
+            for buyer, seen in zip(*self._players_and_views(view), strict=True)
         ]
         return legal_amounts(np.array(bids, np.float64), len(bids), what)
 

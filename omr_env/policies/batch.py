@@ -39,7 +39,7 @@ class BatchOutcome(NamedTuple):
     reward: Doubles
 
 
-# A flag that allows a shortcut, its safe value, and the methods whose behaviour it vouches for.
+# Each flag that enables a fast path, with its safe value and the methods that it describes.
 _SHORTCUTS = {
     "observes": (True, ("commit", "bid", "learn")),
     "plays_ahead": (False, ("commit", "learn")),
@@ -55,7 +55,7 @@ class BatchPolicy:
     _is_kernel: bool = False
 
     def __init_subclass__(cls) -> None:
-        # An inherited shortcut would skip what a subclass overrides, so it lapses unless restated.
+        # A fast path would skip a method that a subclass overrides, so its flag is not inherited.
         super().__init_subclass__()
         cls._is_kernel = vars(cls).get("_is_kernel", False)
         for flag, (safe, methods) in _SHORTCUTS.items():

@@ -1,4 +1,4 @@
-"""Catches slips in a user's class that would otherwise crash deep inside, or pass unnoticed."""
+"""Catches mistakes in a user's class that would otherwise crash deep inside, or pass unnoticed."""
 
 import difflib
 import inspect

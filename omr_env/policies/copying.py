@@ -174,8 +174,8 @@ def _is_ordinary(kind: type) -> bool:
 
 def _by_attributes(thing: Any, memo: dict[int, Any]) -> Any:
     if id(thing) not in memo:
-        twin = memo[id(thing)] = object.__new__(type(thing))
-        state = vars(twin)
+        clone = memo[id(thing)] = object.__new__(type(thing))
+        state = vars(clone)
         for name, value in vars(thing).items():
             state[name] = value if type(value) in UNCHANGING else _attribute(value, memo)
     return memo[id(thing)]
@@ -187,9 +187,9 @@ def _attribute(value: Any, memo: dict[int, Any]) -> Any:
         seeds = bits.seed_seq
         is_default = type(bits) is np.random.PCG64 and type(seeds) is np.random.SeedSequence
         if is_default and id(bits) not in memo:  # NumPy's own copy first seeds one from the system
-            twin = memo[id(bits)] = np.random.PCG64(_seeds_like(seeds))
-            twin.state = bits.state
-            memo[id(value)] = np.random.Generator(twin)
+            clone = memo[id(bits)] = np.random.PCG64(_seeds_like(seeds))
+            clone.state = bits.state
+            memo[id(value)] = np.random.Generator(clone)
     return copy.deepcopy(value, memo)
 
 

@@ -38,11 +38,14 @@ _CHECKED_GAMES, _CHECKED_ROUNDS = 16, 20_000
 _Step: TypeAlias = tuple[Doubles, Ints, list[Any]]
 
 
-class _LooksBack(BaseException):
-    """Not an Exception, so that it passes through the seller's own handlers."""
+class _ReadsHistory(BaseException):
+    """The seller has read past rounds, so its states must be listed again with their history.
+
+    It is not an Exception, so that it passes through the seller's own handlers.
+    """
 
 
-class _PresentView(View):
+class _ViewWithoutHistory(View):
     """A view of this round alone."""
 
     def __init__(self, context: Floats, setting: Setting, round: int) -> None:
@@ -55,7 +58,7 @@ class _PresentView(View):
 
     @property
     def array(self) -> Floats:  # type: ignore[override]
-        raise _LooksBack
+        raise _ReadsHistory
 
 
 class _State(NamedTuple):
@@ -68,29 +71,29 @@ def own_layers(
 ) -> list[Layer]:
     if isinstance(seller, Seller):
         try:
-            return _explore(seller, game, script, allowed, with_history=False)
-        except _LooksBack:
+            return _enumerate(seller, game, script, allowed, with_history=False)
+        except _ReadsHistory:
             pass
     observes = isinstance(seller, Seller) or seller.observes
-    return _explore(seller, game, script, allowed, with_history=observes)
+    return _enumerate(seller, game, script, allowed, with_history=observes)
 
 
-def _explore(
+def _enumerate(
     seller: AnySeller, game: Game, script: Sequence[Round], allowed: Floats, with_history: bool
 ) -> list[Layer]:
-    explorer = _Explorer(seller, game, script, with_history)
+    enumerator = _StateEnumerator(seller, game, script, with_history)
     try:
-        layers = explorer.layers(allowed, replaying=False)
-        if explorer.matches_play(layers):
+        layers = enumerator.layers(allowed, replaying=False)
+        if enumerator.matches_play(layers):
             return layers
     except InputError:
         raise
     except Exception:  # pickling may be the cause; if it is not, the replay fails too
         pass
-    return explorer.layers(allowed, replaying=True)
+    return enumerator.layers(allowed, replaying=True)
 
 
-class _Explorer:
+class _StateEnumerator:
     def __init__(
         self, template: AnySeller, game: Game, script: Sequence[Round], with_history: bool
     ) -> None:
@@ -107,8 +110,8 @@ class _Explorer:
         for t, round_ in enumerate(script, start=1):
             bids = round_.bids(allowed)
             # States seldom grow fewer, so this stops a hopeless search early.
-            hopeless = moves + len(states) * still_to_bid > MAX_EXACT_OWN_MOVES
-            if hopeless or (self._freezer.bytes_made > _MAX_BYTES and not replaying):
+            too_many = moves + len(states) * still_to_bid > MAX_EXACT_OWN_MOVES
+            if too_many or (self._freezer.bytes_made > _MAX_BYTES and not replaying):
                 cause = ", since its state cannot be copied and so no states merge" * replaying
                 raise unsolvable(
                     f"it is too large, with {len(states):,} states of {self._name} in round "
@@ -225,7 +228,7 @@ class _Explorer:
             own = copy.deepcopy(deal)
             return BatchView(own.slots, own.round, own.context, own.value, observation)
         if seen is None:
-            return _PresentView(deal.context[0], self._setting, deal.round.item())
+            return _ViewWithoutHistory(deal.context[0], self._setting, deal.round.item())
         return View(seen[0], self._setting, deal.round.item())
 
 
