@@ -69,7 +69,7 @@ def _assign(data: dict[str, Any], parts: list[str], value: Any) -> None:
         if isinstance(holder, list) or index in holder:
             del holder[index]
     elif parent == "buyers" and not isinstance(value, dict) and isinstance(holder[index], dict):
-        # A new policy for a buyer leaves who that buyer is.
+        # A new policy for a table of buyers leaves who they are.
         kept = {key: holder[index][key] for key in ("discount", "count") if key in holder[index]}
         holder[index] = {"kind": value, **kept}
     else:

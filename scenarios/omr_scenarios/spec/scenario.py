@@ -28,6 +28,7 @@ from omr_scenarios.spec.kinds import Builder, as_table
 from omr_scenarios.spec.overrides import apply_overrides
 from omr_scenarios.spec.saved_defaults import with_saved_defaults
 from omr_scenarios.spec.schema import ScenarioSettings
+from omr_scenarios.spec.seats import names_an_agent, note_surprises, with_agent
 from omr_scenarios.spec.sources import locate, read_toml
 from omr_scenarios.spec.table_market import TableMarket
 from omr_scenarios.spec.validation import Settings, listed, located, validate
@@ -119,7 +120,7 @@ class Scenario:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys set, as `--set` does. A value may be a Python policy."""
-        return Scenario(apply_overrides(self._data, overrides), self.name, self._folder)
+        return _overridden(self._data, overrides, self.name, self._folder)
 
     def with_sellers(self, names: Sequence[str]) -> "Scenario":
         """A copy with only these sellers. One may be new, named as module:Class."""
@@ -296,6 +297,19 @@ def _table_behind(market: object) -> Table | None:
     return market.table if isinstance(market, TableMarket) else None
 
 
+def _overridden(
+    data: dict[str, Any], overrides: Mapping[str, Any], name: str, folder: Path
+) -> Scenario:
+    """Agents are seated last, as only a built scenario knows how many buyers each table holds."""
+    keys = {key: value for key, value in overrides.items() if not names_an_agent(key)}
+    scenario = Scenario(apply_overrides(data, keys), name, folder)
+    note_surprises(data, keys, scenario._resolved["buyers"])
+    for key in filter(names_an_agent, overrides):
+        counts = [table["count"] for table in scenario._resolved["buyers"]]
+        scenario = Scenario(with_agent(scenario._data, counts, key, overrides[key]), name, folder)
+    return scenario
+
+
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
@@ -306,11 +320,12 @@ def load(
     """A scenario from a shipped name, a TOML file, a results folder, or a dict of the same shape.
 
     `overrides` sets dotted keys, as in `{"sellers.sum.rho": 0.1, "sellers.mine": MySeller()}`.
+    An agent's name seats that agent alone, as in `{"buyer_1": policy}`.
     """
     if isinstance(source, Scenario):
         return source.with_overrides(overrides) if overrides else source
     if isinstance(source, Mapping):
-        return Scenario(apply_overrides(dict(source), overrides or {}), "scenario", Path.cwd())
+        return _overridden(dict(source), overrides or {}, "scenario", Path.cwd())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a path or a dict, not {source!r:.80}")
     path = locate(source)
@@ -318,7 +333,7 @@ def load(
     if path.name == "scenario.toml":
         data = with_saved_defaults(data, path.parent)
     with located(str(source)):
-        loaded = Scenario(apply_overrides(data, overrides or {}), path.stem, path.parent.resolve())
+        loaded = _overridden(data, overrides or {}, path.stem, path.parent.resolve())
     if path.name == "scenario.toml":
         warn_of_changed_inputs(path.with_name("summary.json"), loaded.resolved())
     return loaded
