@@ -8,7 +8,9 @@ from omr_scenarios.moved import keep_old_names
 if TYPE_CHECKING:
     from omr_scenarios.auditing.audit import audit
     from omr_scenarios.auditing.deviations import deviations
+    from omr_scenarios.auditing.exploitability import exploitability
     from omr_scenarios.auditing.frontier import frontier
+    from omr_scenarios.benchmarking.scoring import benchmark
     from omr_scenarios.comparing.compare import compare
     from omr_scenarios.comparing.regret import regret
     from omr_scenarios.measures.estimates import estimate
@@ -25,10 +27,12 @@ _HOMES = {
     "Result": "results",
     "Scenario": "spec.scenario",
     "audit": "auditing.audit",
+    "benchmark": "benchmarking.scoring",
     "compare": "comparing.compare",
     "deviations": "auditing.deviations",
     "equilibria": "menus.equilibria",
     "estimate": "measures.estimates",
+    "exploitability": "auditing.exploitability",
     "frontier": "auditing.frontier",
     "load": "spec.scenario",
     "load_result": "results",
@@ -43,10 +47,12 @@ __all__ = [
     "Result",
     "Scenario",
     "audit",
+    "benchmark",
     "compare",
     "deviations",
     "equilibria",
     "estimate",
+    "exploitability",
     "frontier",
     "load",
     "load_result",

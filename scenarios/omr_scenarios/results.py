@@ -118,7 +118,6 @@ def make_result(
     resolved, kept = with_table_kept(with_training_recorded(scenario.resolved()))
     files = {**(files or {}), **kept}
     digests = {name: hashlib.sha256(data).hexdigest() for name, data in kept.items()}
-    versions = {"rules": RULES_VERSION, "python": platform.python_version()}
     heading = {
         "format": RESULT_FORMAT,
         "command": command,
@@ -134,9 +133,20 @@ def make_result(
         "table": None if scenario.table is None else list(scenario.table.notes),
         "inputs": input_digests(scenario.resolved()) | digests,
         "files": sorted(files),
-        "versions": versions | {package: version(package) for package in _PACKAGES},
+        "versions": _versions(),
     }
     return Result({**heading, **summary, **provenance}, dict(details or {}), resolved, files)
+
+
+def result_without_scenario(command: str, name: str, summary: Mapping[str, Any]) -> Result:
+    """For a command that plays fixed scenarios of its own. `name` says which."""
+    heading = {"format": RESULT_FORMAT, "command": command, "scenario": name}
+    return Result({**heading, **summary, "files": [], "versions": _versions()}, {}, {})
+
+
+def _versions() -> dict[str, Any]:
+    versions = {"rules": RULES_VERSION, "python": platform.python_version()}
+    return versions | {package: version(package) for package in _PACKAGES}
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

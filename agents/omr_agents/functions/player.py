@@ -53,9 +53,12 @@ class FunctionPlayer(BatchPlayer):
             return self._caller(view.slots, observations)
         return self._review.act(self._caller, view.slots, observations)
 
+    @property
+    def _function_name(self) -> str:
+        return getattr(self._function, "__name__", type(self._function).__name__)
+
     def _label(self) -> str:
-        name = getattr(self._function, "__name__", type(self._function).__name__)
-        return f"{type(self).__name__}({name})"
+        return f"{type(self).__name__}({self._function_name})"
 
     def _report(self, review: Review, player: "FunctionPlayer", slots: int) -> None:
         """Once for each template, as an audit plays it hundreds of times."""

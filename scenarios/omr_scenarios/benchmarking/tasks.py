@@ -1,7 +1,7 @@
 """The tasks of the current version, their held-out episodes and their stored references."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from omr_env import play
+from omr_env import BatchBuyer, Buyer, play
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer, AnySeller
 from omr_env.errors import InputError, unknown
@@ -43,6 +43,11 @@ class Task:
 
     def buyer(self, entry: Any) -> AnyBuyer:
         """From a policy, or from anything else that a scenario takes as a buyer."""
+        if not isinstance(entry, Buyer | BatchBuyer | Mapping | str | type):
+            raise InputError(
+                f"{self.name}: {entry!r:.80} is not a buyer. To seat a function from observations "
+                "to actions, wrap it in omr_agents.FunctionBuyer"
+            )
         policy, _ = self.scenario.builder.build("buyer", entry, self.name)
         return self.scenario.ready(policy, 0, self.scenario.seller_name())
 

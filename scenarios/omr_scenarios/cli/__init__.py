@@ -7,6 +7,7 @@ import typer
 
 from omr_scenarios.cli import (
     audit,
+    benchmark,
     deviations,
     equilibria,
     frontier,
@@ -36,6 +37,7 @@ app.command("frontier")(frontier.frontier)
 app.command("deviations")(deviations.deviations)
 app.command("equilibria")(equilibria.equilibria)
 app.command("train")(train.train)
+app.command("benchmark")(benchmark.benchmark)
 app.command("regret")(regret.regret)
 app.command("sweep")(sweep.sweep)
 

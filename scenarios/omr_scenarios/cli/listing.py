@@ -17,11 +17,12 @@ def list_scenarios(as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps({"scenarios": scenarios, "kinds": kinds}, indent=2))
         return
+    tasks = "The tasks of `omr benchmark`, such as v1/ratchet, are scenarios too."
     listed = [(role, ", ".join(names)) for role, names in kinds.items()]
     own = "A seller, buyer, market or algorithm can also be your own module:Class."
     print_report(
         [
-            Table("Scenarios", ["name", "what it shows"], list(scenarios.items()), labels=2),
+            Table("Scenarios", ["name", "what it shows"], list(scenarios.items()), tasks, 2),
             Table("Kinds", ["of", "kinds"], listed, own, labels=2),
         ]
     )

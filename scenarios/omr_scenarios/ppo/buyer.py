@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, cast
 
 from omr_agents.buyers.saved import check_format, read_saved_buyer, stored_array
@@ -42,6 +43,8 @@ class PPOBuyer(TrainedBuyer):
         curve: As for `omr_agents.Learning`. Empty if the checkpoint was trained elsewhere.
     """
 
+    _file_name: str | None = None  # for reports
+
     def __init__(
         self, content: bytes, source: str = "the checkpoint", bids: Sequence[float] | None = None
     ) -> None:
@@ -62,7 +65,9 @@ class PPOBuyer(TrainedBuyer):
     @staticmethod
     def load(path: str | os.PathLike[str], *, bids: Sequence[float] | None = None) -> "PPOBuyer":
         """`bids` is only for a checkpoint trained elsewhere, in an environment given `bids`."""
-        return PPOBuyer(read_saved_buyer(path), str(path), bids)
+        buyer = PPOBuyer(read_saved_buyer(path), str(path), bids)
+        buyer._file_name = Path(path).name
+        return buyer
 
     def check_fits(self, setting: Setting) -> None:
         """Refuse a game whose observation is not the one that this buyer was trained on."""

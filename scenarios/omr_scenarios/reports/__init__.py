@@ -16,6 +16,8 @@ COMMANDS = {
     "deviations": "deviations",
     "equilibria": "equilibria",
     "sweep": "sweep",
+    "benchmark": "benchmark",
+    "exploitability": "exploitability",
 }
 
 

@@ -22,6 +22,10 @@ _ENTRIES = {
 def tidy_rows(summary: Mapping[str, Any]) -> list[Row]:
     if summary["command"] == "sweep":
         return list(summary["rows"])
+    if summary["command"] == "benchmark":
+        return [{"task": name, **_flat(each)} for name, each in summary["tasks"].items()]
+    if summary["command"] == "exploitability":
+        return [{"buyer": int(key), **_flat(each)} for key, each in summary["buyers"].items()]
     cases = [summary, {**summary, **summary["impatient"]}] if "impatient" in summary else [summary]
     return _squared([row for case in cases for row in _rows_of_sellers(case)])
 

@@ -1,0 +1,56 @@
+"""`omr benchmark`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from omr_scenarios.cli import shared
+
+if TYPE_CHECKING:
+    from omr_scenarios.results import Result
+
+
+def benchmark(
+    tasks: Annotated[
+        list[str] | None,
+        typer.Option("--task", metavar="NAME", help="Only this task, as v1/ratchet. Repeatable."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            "--method",
+            metavar="METHOD",
+            help="Score an attack of `omr audit`, such as plan, or truthful (the default) or "
+            "reference.",
+        ),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            "--policy",
+            metavar="MODULE:FUNCTION",
+            help="Score your own buyer. The function takes a task's name, and returns a buyer, or "
+            "a list with one for each training seed.",
+        ),
+    ] = None,
+    workers: shared.Workers = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Score a buyer on fixed tasks: 0 for truthful bids, and 1 for the best known strategy."""
+    from omr_env.errors import InputError
+    from omr_scenarios.benchmarking import scoring
+    from omr_scenarios.spec.user_classes import import_named
+
+    def work() -> "Result":
+        names = shared.split_commas(tasks)
+        if policy is None:
+            return scoring.benchmark_method(method or "truthful", names, workers)
+        if method is not None:
+            raise InputError("score either a --method or a --policy, not both")
+        policy_for, _ = import_named(policy, [str(Path.cwd().resolve())])
+        return scoring.benchmark(policy_for, names)
+
+    shared.deliver(work, out, overwrite, as_json)

@@ -1,0 +1,95 @@
+"""The report of `omr benchmark`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from omr_scenarios.phrases import amount, counted, listed, plus_minus
+from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.reports.plotting import GREY, WIDTH, colour
+from omr_scenarios.summaries.base import Interval
+from omr_scenarios.summaries.benchmark import BenchmarkSummary, TaskScore
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def present(result: Reported) -> list[Part]:
+    summary = BenchmarkSummary.model_validate(result.summary)
+    sizes = f"{counted(len(summary.tasks), 'task')}, {summary.seeds:,} held-out episodes of each"
+    scale = "Bars are 95% intervals. The grey lines are at 0 and 1."
+    return [
+        Title(f"omr benchmark: {summary.version}", sizes),
+        Verdict(summary.policy, _headline(summary)),
+        _table(summary),
+        Plot("scores", "The score on each task", scale, partial(_draw, summary)),
+        Notes("What this does not show", _limits(summary)),
+    ]
+
+
+def written_score(score: Interval) -> str:
+    low, high = score.ends
+    margin = f" ± {(high - low) / 2:.3f}" if high - low >= 0.001 else ""
+    return f"{round(score.mean, 3) + 0:.3f}{margin}"
+
+
+def _headline(summary: BenchmarkSummary) -> str:
+    over = listed([*summary.tasks], "and") if len(summary.tasks) < 3 else None
+    over = over or f"{'all' if summary.is_whole else 'these'} {len(summary.tasks)} tasks"
+    if summary.training_seeds > 1:
+        over += f", over {summary.training_seeds} training seeds"
+    text = f"mean score {written_score(summary.score)} on {over}."
+    if summary.policy == "truthful":
+        text += " To score a buyer that lies, pass --policy module:function or --method plan."
+    return text
+
+
+def _basis(task: TaskScore) -> str:
+    if not task.lying_pays:
+        return "truthful bids"
+    return "exact optimum" if task.reference_is_exact else "best known"
+
+
+def _table(summary: BenchmarkSummary) -> Table:
+    rows = [
+        [name, _basis(task), amount(task.truthful), amount(task.reference)]
+        for name, task in summary.tasks.items()
+    ]
+    for row, task in zip(rows, summary.tasks.values(), strict=True):
+        row += [plus_minus(task.utility), written_score(task.score)]
+    caption = "The score is (utility - truthful) / (reference - truthful), on the same episodes."
+    if not all(task.lying_pays for task in summary.tasks.values()):
+        caption += (
+            " Where the reference is truthful bids, lying does not pay, and the score is "
+            "utility / truthful."
+        )
+    over = "episodes and training seeds" if summary.training_seeds > 1 else "episodes"
+    header = ["task", "reference is", "truthful", "reference", "utility", "score"]
+    caption += f" ± is a 95% interval over {over}."
+    return Table("Utility and score on each task", header, rows, caption, labels=2)
+
+
+def _limits(summary: BenchmarkSummary) -> list[str]:
+    lines = []
+    if not summary.is_whole:
+        lines.append("Some tasks were left out, so the mean is not the benchmark's score.")
+    if summary.training_seeds == 1 and summary.policy not in ("truthful", "reference"):
+        lines.append(
+            "One buyer was scored on each task, so the intervals leave out how much training runs "
+            "differ. For that, return a list with a buyer for each training seed."
+        )
+    if any(task.lying_pays and not task.reference_is_exact for task in summary.tasks.values()):
+        lines.append("A best known reference may be short of the optimum, so a score can exceed 1.")
+    lines.append("Nothing here checks how long a buyer trained, or if it used the seller's code.")
+    return lines
+
+
+def _draw(summary: BenchmarkSummary, figure: "Figure") -> None:
+    figure.set_size_inches(WIDTH, 1.0 + 0.28 * len(summary.tasks))
+    axes = figure.add_subplot()
+    scores = [task.score for task in summary.tasks.values()]
+    for end in 0, 1:
+        axes.axvline(end, color=GREY, linewidth=1)
+    means, margins = [each.mean for each in scores], [each.ends[1] - each.mean for each in scores]
+    axes.errorbar(means, [*summary.tasks], xerr=margins, fmt="o", color=colour(0), capsize=3)
+    axes.set_ylim(len(scores) - 0.5, -0.5)
+    axes.set_xlabel("score")
