@@ -94,11 +94,10 @@ def rebind(player: object, template: object) -> None:
             vars(player)[name] = deep_copies([value], memo | {id(template): player})[0]
 
 
-@functools.lru_cache(maxsize=1024)
 def owns_a_resource(kind: type) -> bool:
     """Whether it has a `__del__` and no way of its own to be copied: a copy would free it again."""
-    has_own_way = any(vars(base).keys() & _COPYING_HOOKS for base in kind.__mro__[:-1])
-    return hasattr(kind, "__del__") and not has_own_way
+    own_ways = (vars(base).keys() & _COPYING_HOOKS for base in kind.__mro__[:-1])
+    return hasattr(kind, "__del__") and not any(own_ways)
 
 
 def is_free(lock: Any) -> bool:
