@@ -23,6 +23,7 @@ from omr_env.tables.features import (
 )
 from omr_env.tables.files import read_cells
 from omr_env.tables.frames import Snapshot, is_frame
+from omr_env.tables.goods import commonest_goods
 from omr_env.tables.options import check_text, declared_categories, names, roles_of
 from omr_env.tables.reach import reach_notes
 from omr_env.tables.selection import highest_bids, sorted_rows
@@ -44,6 +45,9 @@ class Table:
     buyer_names: tuple[str, ...] = field(repr=False)
     coordinates: tuple[str, ...]  # a name for each of the d coordinates
     notes: tuple[str, ...]  # what was done to the file; those that start "Warning: " come first
+    # For reports: `values` before rounding to float32, and the goods that most rows are for.
+    exact_values: Doubles | None = field(default=None, repr=False)
+    goods: Labels | None = field(default=None, repr=False)
 
 
 def read_table(
@@ -116,7 +120,7 @@ def read_table(
         rows = sorted_rows(cells, roles.sort_by, rows, day_first, decimal, notes)
     if roles.lot is not None:
         rows = highest_bids(cells, roles.lot, rows, amounts, notes)
-    amounts = amounts[rows]
+    amounts, numbers = amounts[rows], {name: each[rows] for name, each in numbers.items()}
     values, scale = _scale_values(roles.value, amounts, scale, notes)
 
     buyers, buyer_names = None, tuple[str, ...]()
@@ -128,22 +132,29 @@ def read_table(
             )
 
     varying: dict[str, Doubles | Labels] = {}
+    times = set()
     for name in roles.features:
         feature: Doubles | Labels | None
         if name in declared:
             feature = category_feature(name, read_labels(cells, name, rows), notes, declared=True)
         elif name in numbers:
-            feature = _numeric_feature(cells, name, numbers[name][rows], notes)
+            feature = _numeric_feature(cells, name, numbers[name], notes)
         else:
             feature = _text_feature(cells, name, rows, day_first, notes)
         if feature is not None:
             varying[name] = feature
+            if feature is not numbers.get(name) and not isinstance(feature, Labels):
+                times.add(name)
     contexts, coordinates, has_slack = encode(varying, len(values))
     notes.append(_describe_contexts(len(coordinates), has_slack))
     linear_part = contexts[:, :-1] if has_slack else contexts
     notes += reach_notes(linear_part, values, scale, clipped=bool(amounts.max() > scale))
     notes.sort(key=lambda note: not note.startswith(WARNING))
-    return Table(contexts, values, scale, buyers, buyer_names, coordinates, tuple(notes))
+    exact = np.clip(amounts, 0, scale) / scale if reading > 2 else None
+    goods = commonest_goods({k: each for k, each in varying.items() if k not in times}, len(values))
+    return Table(
+        contexts, values, scale, buyers, buyer_names, coordinates, tuple(notes), exact, goods
+    )
 
 
 def _read_numbers(

@@ -54,6 +54,7 @@ _THIRD = replace(
     regret_methods=_DEFAULT_ATTACKS,
     deviation_methods=_DEFAULT_ATTACKS,
     negligible_gain=0.005,
+    table_reading=3,
 )
 
 EDITIONS = {each.number: each for each in (FIRST, _SECOND, _THIRD)}

@@ -129,6 +129,8 @@ def make_result(
         "seeds": scenario.seeds,
         "value_scale": scenario.value_scale,
     }
+    if (terms := scenario.terms) is not None:
+        heading |= {"history": terms.past_rounds, "min_price": terms.min_price}
     provenance = {
         "table": None if scenario.table is None else list(scenario.table.notes),
         "inputs": input_digests(scenario.resolved()) | digests,

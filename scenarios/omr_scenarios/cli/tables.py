@@ -27,6 +27,15 @@ class TableFlags:
     sort_by: Annotated[
         str | None, _flag("--sort-by", "COLUMN", "Put the rows in this order, oldest first.")
     ] = None
+    history: Annotated[
+        float | None,
+        _flag(
+            "--history", "SHARE", "Sellers first learn from this share of the rows, such as 0.2."
+        ),
+    ] = None
+    min_price: Annotated[
+        float | None, _flag("--min-price", "AMOUNT", "Keep learnt prices at or above this cost.")
+    ] = None
     scale: Annotated[
         float | None, _flag("--scale", "X", "The value that becomes 1 (default: largest).")
     ] = None

@@ -50,6 +50,11 @@ def command_screen() -> Screen:
     return _Bars(console) if console.is_interactive else _Log()
 
 
+def keeps_lines(screen: Screen) -> bool:
+    """Whether it is a command's, on which a printed line stays above the progress."""
+    return isinstance(screen, _Bars | _Log)
+
+
 def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"

@@ -5,6 +5,7 @@ terminal or a notebook.
 """
 
 import itertools
+import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
@@ -13,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from omr_scenarios.progress.screens import Row, Screen, command_screen, watched_screen
+from omr_scenarios.progress.screens import Row, Screen, command_screen, keeps_lines, watched_screen
 
 _SECONDS_A_TICK = 0.2
 _TELLING_SHARE, _TELLING_SECONDS = 0.02, 20  # before either, a slow start would set the estimate
@@ -65,6 +66,7 @@ class Display:
     def __init__(self, screen: Screen) -> None:
         self._screen = screen
         self._tasks: dict[Hashable, _Task] = {}
+        self._announced: set[str] = set()
         self._stopped = threading.Event()
         self.drawing = threading.Lock()
         self.thread = threading.Thread(target=self._draw, daemon=True)
@@ -79,6 +81,12 @@ class Display:
 
     def close(self, key: Hashable) -> None:
         del self._tasks[key]
+
+    def announce(self, text: str) -> None:
+        if keeps_lines(self._screen) and text not in self._announced:
+            self._announced.add(text)
+            with self.drawing, suppress(OSError):
+                print("".join(filter(str.isprintable, text)), file=sys.stderr, flush=True)
 
     def stop(self) -> None:
         self._stopped.set()
@@ -148,6 +156,12 @@ def track(label: str, total: float) -> Iterator[Callable[[float], None]]:
             yield advance
         finally:
             board.close(key)
+
+
+def announce(text: str) -> None:
+    """On the command line, print an early finding once, while the work goes on."""
+    if isinstance(board := _board.get(), Display):
+        board.announce(text)
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 from importlib import import_module
 
 from omr_env.errors import unknown
-from omr_scenarios.reports.document import Part, Reported
+from omr_scenarios.reports.document import Part, Reported, Title
+from omr_scenarios.reports.tables import table_warnings, terms_in_words
 
 COMMANDS = {
     "run": "run",
@@ -26,4 +27,7 @@ def present(result: Reported) -> list[Part]:
     if command not in COMMANDS:
         raise unknown("kind of result", command, COMMANDS)
     parts: list[Part] = import_module(f"{__name__}.{COMMANDS[command]}").present(result)
-    return parts
+    heading, *rest = parts
+    if isinstance(heading, Title) and (terms := terms_in_words(result.summary)):
+        heading = Title(heading.text, f"{heading.subtitle.removesuffix('.')}.{terms}")
+    return [heading, *table_warnings(result.summary), *rest]

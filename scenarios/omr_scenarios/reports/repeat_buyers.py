@@ -19,17 +19,22 @@ def _taken(buyer: RepeatBuyer, seller: str) -> float | None:
     return figures.lost_revenue.mean if figures.verdict.kind == "manipulable" else None
 
 
+def gainers(summary: AuditSummary, seller: str) -> list[RepeatBuyer]:
+    return [each for each in summary.repeat_buyers if _taken(each, seller) is not None]
+
+
 def alone_sentence(summary: AuditSummary, seller: str) -> str:
-    buyers, scale = summary.repeat_buyers, summary.value_scale
-    gaining = [each for each in buyers if _taken(each, seller) is not None]
+    buyers, gaining = summary.repeat_buyers, gainers(summary, seller)
+    if not any(each.sellers[seller].searched for each in buyers):
+        return "Since together they were not shown to gain, they were not tried one by one."
     if not gaining:
-        return "Alone, no repeat buyer was shown to gain."
+        return f"Alone, none of them was shown to gain against {seller}."
     first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
-    saved = first.sellers[seller].extra_surplus.mean * scale
-    return (
-        f"Alone, {len(gaining):,} of the {len(buyers):,} can gain by lying, {name_of(first)} "
-        f"most, who would save {amount(saved, 3)}."
-    )
+    saved = first.sellers[seller].extra_surplus.mean * summary.value_scale
+    text = f"Alone, {len(gaining):,} of the {len(buyers):,} can gain by lying"
+    if saved <= 0:
+        return f"{text}, though only at first: they pay more later, when they care less."
+    return f"{text}, {name_of(first)} most, who would save {amount(saved, 3)}."
 
 
 def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -> Table:
@@ -38,7 +43,7 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
     def cell(buyer: RepeatBuyer, seller: str) -> str:
         lost = _taken(buyer, seller)
         if lost is None:
-            return "-"
+            return "-" if buyer.sellers[seller].searched else "not tried"
         saved = buyer.sellers[seller].extra_surplus.mean
         return f"{amount(saved * scale, 3)} / {signed(-lost * scale)}"
 
@@ -53,4 +58,6 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
         "A dash means that no gain was shown, in "
         f"{counted(buyers[0].episodes, 'episode')}. At stake is the buyer's bids added up."
     )
+    if any("not tried" in row for row in rows):
+        caption += " They were tried alone only where they were shown to gain together."
     return Table(title, ["buyer", "rounds", "at stake", *sellers], rows, caption)

@@ -1,5 +1,6 @@
 """The report of `omr run` and `omr replay`."""
 
+import math
 from typing import Any
 
 from omr_scenarios.measures.estimates import Estimate, ends
@@ -52,17 +53,18 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     text = f"earns {_earnings(summary, revenue)}"
     if comparisons:
         text += f": {', and '.join(comparisons)}"
-    return Verdict(name, ". ".join([text, *_warnings(summary["rounds"], seller)]) + ".")
+    return Verdict(name, ". ".join([text, *_warnings(summary, seller)]) + ".")
 
 
-def _warnings(rounds: int, seller: dict[str, Any]) -> list[str]:
-    warnings = []
+def _warnings(summary: dict[str, Any], seller: dict[str, Any]) -> list[str]:
+    warnings, rounds = [], summary["rounds"]
+    beyond = " beyond the history" if summary.get("history") else ""
     if "rho" in seller and seller["updates"]["mean"] < 1:
-        warnings.append("It made about 0 updates, so it has learnt next to nothing")
+        warnings.append(f"It made about 0 updates, so it has learnt next to nothing{beyond}")
     if "delay" in seller:
         held = f"It holds each bid back for {counted(seller['delay'], 'round')} of {rounds:,}"
         if seller["delay"] + 1 >= rounds:
-            warnings.append(f"{held}, so it learns nothing")
+            warnings.append(f"{held}, so it learns nothing{beyond}")
         elif not seller.get("learns", True):
             warnings.append(f"{held}, so it learns next to nothing")
     if share := _zero_prices(seller):
@@ -109,6 +111,9 @@ def _sellers_table(summary: dict[str, Any]) -> Table:
         caption = "The market reacts to prices, so each seller has an optimum of its own."
     else:
         bounds = span(shared["lower"], shared["upper"], scale)
+        flat = summary.get("best_flat", {}).get("revenue", math.nan)
+        if all(math.isclose(flat, shared[end], rel_tol=1e-6) for end in ("lower", "upper")):
+            bounds = amount(flat * scale)  # the same sum, without the rounding of float32
         caption = f"Hindsight optimum: {bounds} ({shared['method']})."
         if _is_wide(shared):
             caption += " Those bounds are too far apart to say what share of it a seller earns."

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
+from omr_env.tables.cells import WARNING
 from omr_scenarios.phrases import amount, bound, counted
 from omr_scenarios.reports.document import Notes, Title
 
@@ -22,7 +23,8 @@ def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
         lines += _in_currency(summary["sellers"], summary["value_scale"])
     notes = [Notes("Sellers and their guarantees", lines)]
     if summary["table"] is not None:
-        notes.append(Notes("How the table was read", summary["table"]))
+        read = [note for note in summary["table"] if not note.startswith(WARNING)]
+        notes.append(Notes("How the table was read", read))
     return notes
 
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from omr_env import read_table
 from omr_env.errors import InputError, check_keywords, unknown
 from omr_env.tables.files import looks_like_table
 from omr_env.tables.frames import is_frame, snapshot
@@ -17,6 +16,7 @@ from omr_scenarios.running.run import run
 from omr_scenarios.running.table_facts import with_table_facts
 from omr_scenarios.spec.scenario import Scenario, load
 from omr_scenarios.spec.sources import shipped_names
+from omr_scenarios.spec.table_market import TableMarket
 
 _SUM = {"kind": "sum", "epsilon": 0.25, "max_discount": 0.9}
 _FAST_UPDATES = 500  # fixed beforehand, never tuned on the bids
@@ -28,6 +28,8 @@ def replay(
     value: str,
     buyer: str | None = None,
     features: Sequence[str] | None = None,
+    history: float | None = None,
+    min_price: float | None = None,
     experts: str = "regression",
     seeds: int | None = None,
     seed: int | None = None,
@@ -43,6 +45,10 @@ def replay(
         value: The column of values.
         buyer: The column of buyer ids.
         features: The columns that the seller sees.
+        history: The share of the rows, at the start, that every seller first learns from. They
+            are taken to be honest, and the sellers are judged on the rest.
+        min_price: The least price that a seller learns to post, in the file's currency. The random
+            prices that a proof needs still go lower.
         experts: "regression", or the paper's "sketch".
         seeds: Episodes to play.
         seed: The seed of the sellers' draws.
@@ -50,6 +56,7 @@ def replay(
         workers: Processes that share a long run. Default: one for each core.
         options: The other keywords of `omr_env.read_table`.
     """
+    options |= {"history": history, "min_price": min_price}
     scenario = replay_scenario(
         source, value=value, buyer=buyer, features=features, experts=experts, **options
     )
@@ -72,9 +79,9 @@ def is_table(source: object) -> bool:
 def replay_scenario(source: Any, *, experts: str = "regression", **options: Any) -> Scenario:
     """Truthful buyers whose values are the table's bids, against three sellers.
 
-    `options` are the keywords of `read_table`. One that is None is left out.
+    `options` are the keywords of a `table` market. One that is None is left out.
     """
-    check_keywords(options, read_table)
+    check_keywords(options, TableMarket)
     learner, given = table_learner(experts), {"reading": LATEST.table_reading, **_given(**options)}
     if "value" not in given:
         raise InputError("a table needs the option value, which names its column of bids")

@@ -1,28 +1,103 @@
 """What a result says of the table that it was made from."""
 
 import dataclasses
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from omr_agents import Truthful
 from omr_env import play
+from omr_env.arrays import Floats, Ints
 from omr_env.engine.match import Lineup
 from omr_env.engine.simulation import Block
-from omr_env.optimum.flat import flat_optimum
+from omr_env.tables.cells import WARNING
 from omr_scenarios.measures.estimates import estimate
+from omr_scenarios.phrases import amount
+from omr_scenarios.progress import announce
 from omr_scenarios.results import Result
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.summaries.compare import FinalPrice
 
 _NAMED_BUYERS = 8
+_LAST_ROUNDS, _PRICED_EPISODES = 20, 5  # that a good's final price is the median of
 _WATCHED_ROUNDS = 200_000  # over all the episodes that are played again for a closer look
 
 
 def best_flat(scenario: Scenario) -> dict[str, float]:
     """The one price that earns most from the rows that are played, and its total revenue."""
     assert scenario.table is not None
-    values = scenario.table.values[: scenario.game.rounds]
-    best = flat_optimum(np.ones_like(values), values)
-    return {"price": float(best.weights[0]), "revenue": best.lower}
+    table, terms = scenario.table, scenario.terms
+    values = (table.values if table.exact_values is None else table.exact_values)[
+        : scenario.game.rounds
+    ]
+    # A flat price can rise to the next value without losing a sale, so the best one is a value.
+    prices = np.sort(values).astype(np.float64)
+    prices = prices[prices >= (0 if terms is None else terms.min_price)]
+    revenues = prices * np.arange(len(prices), 0, -1)
+    if not revenues.any():
+        return {"price": 0.0 if terms is None else terms.min_price, "revenue": 0.0}
+    return {"price": float(prices[revenues.argmax()]), "revenue": float(revenues.max())}
+
+
+def final_prices(scenario: Scenario) -> list[FinalPrice]:
+    """What each seller asked for the commonest goods in the end, if bids were as recorded.
+
+    That is the median over episodes and over a good's last rounds, which ignores random prices.
+    """
+    game, table = scenario.game, scenario.table
+    if table is None or table.goods is None:
+        return []
+    codes = table.goods.codes[: game.rounds]
+    rows = {name: np.flatnonzero(codes == code) for code, name in enumerate(table.goods.names)}
+    last = {
+        name: each[-min(_LAST_ROUNDS, math.ceil(len(each) / 10)) :]
+        for name, each in sorted(rows.items(), key=lambda pair: -len(pair[1]))
+        if len(each)
+    }
+    prices = {name: _prices_in(scenario, name, last) for name in scenario.sellers}
+    return [
+        FinalPrice(
+            good=good,
+            rounds=len(rows[good]),
+            median_bid=float(np.median(table.values[rows[good]])),
+            prices={name: prices[name][good] for name in prices},
+        )
+        for good in last
+    ]
+
+
+def _prices_in(scenario: Scenario, name: str, rounds: dict[str, Ints]) -> dict[str, float]:
+    """The median price in each group of rounds, which are counted from 0."""
+    seen: dict[str, list[Floats]] = {group: [] for group in rounds}
+
+    def watch(block: Block) -> None:
+        for group, wanted in rounds.items():
+            columns = wanted + 1 - block.rounds.start
+            columns = columns[(columns >= 0) & (columns < len(block.rounds))]
+            seen[group].append(block.price[:, columns].ravel())
+
+    game, seller = scenario.game, scenario.sellers[name]
+    episodes = min(scenario.seeds, _PRICED_EPISODES)
+    play(game, seller, Truthful(), seed=scenario.seed, episodes=episodes, watch=watch)
+    return {group: float(np.median(np.concatenate(each))) for group, each in seen.items()}
+
+
+def announce_earnings(scenario: Scenario, revenues: Mapping[str, float]) -> None:
+    """Tell whoever waits for a table's audit what is known before any search for lies."""
+    if scenario.table is None:
+        return
+    for note in scenario.table.notes:
+        if note.startswith(WARNING):
+            announce(note)
+    totals = {**revenues, "the best flat price": best_flat(scenario)["revenue"]}
+    earnings = [f"{name} {amount(each * scenario.value_scale, 3)}" for name, each in totals.items()]
+    patience = math.log(0.5) / math.log(max(float(scenario.game.discounts.max()), 1e-300))
+    announce(
+        f"Earnings from the bids as recorded, at a half-life of {patience:,.4g} rounds: "
+        f"{', '.join(earnings)}. The search for lies comes next."
+    )
 
 
 def with_table_facts(result: Result, scenario: Scenario) -> Result:

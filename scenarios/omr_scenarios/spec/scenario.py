@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from omr_agents import Learning, Truthful
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_agents.buyers.trained import TrainedBuyer
+from omr_agents.sellers.deployment import deployed
 from omr_env import Game, markets, schedules
 from omr_env.engine.match import Lineup
 from omr_env.engine.players import AnyBuyer, AnySeller
@@ -18,7 +19,6 @@ from omr_env.envs.parallel_vector import ParallelVectorEnv
 from omr_env.errors import InputError, check_count, check_number, unknown
 from omr_env.game import DEFAULT_DISCOUNT
 from omr_env.limits import MAX_BUYERS, MAX_TRAINED_BUYERS
-from omr_env.tables import Table
 from omr_scenarios.progress import track
 from omr_scenarios.spec.buyer_kinds import Untrained
 from omr_scenarios.spec.cartels import choose_buyers, with_cartel
@@ -63,7 +63,8 @@ class Scenario:
         self.name, self.description = settings.name or name, settings.description
         self.builder = Builder([*settings.python_path, str(folder), str(Path.cwd().resolve())])
         market, market_table = self.builder.build("market", settings.market, "market")
-        self.table = _table_behind(market)
+        behind = _table_behind(market)
+        self.table, self.terms = (None, None) if behind is None else (behind.table, behind.terms)
         schedule, schedule_table = self._build_schedule()
         crowds = self._build_crowds(schedule)
         self._buyers = [crowd.policy for crowd in crowds for _ in range(crowd.size)]
@@ -286,15 +287,17 @@ class Scenario:
     def _build_seller(self, name: str, entry: Any) -> tuple[AnySeller, dict[str, Any]]:
         where = f"sellers.{name}"
         seller, resolved = self.builder.build_seller(entry, where, self.game)
+        if self.terms is not None:
+            seller = deployed(seller, self.terms)
         with located(where):
             Lineup(self.game, seller, None).check_fits(1)
         return seller, resolved
 
 
-def _table_behind(market: object) -> Table | None:
+def _table_behind(market: object) -> TableMarket | None:
     while isinstance(market, markets.Reactive):
         market = market.base
-    return market.table if isinstance(market, TableMarket) else None
+    return market if isinstance(market, TableMarket) else None
 
 
 def _overridden(

@@ -4,16 +4,19 @@ import copy
 import dataclasses
 import hashlib
 import inspect
+import math
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from omr_agents.sellers.terms import Terms
 from omr_env import markets
-from omr_env.errors import InputError
+from omr_env.errors import InputError, check_number
 from omr_env.tables import Table, read_table
-from omr_env.tables.cells import WARNING
+from omr_env.tables.cells import WARNING, counted
+from omr_env.tables.columns import Labels
 from omr_env.tables.files import read_bytes
 from omr_env.tables.frames import Snapshot
 from omr_scenarios.editions import FIRST, LATEST
@@ -28,20 +31,83 @@ def _keys() -> inspect.Signature:
     keys = dict(signature.parameters)
     # A scenario without this key may be from before it existed, and must keep its figures.
     keys["reading"] = keys["reading"].replace(default=None)
+    for name in "history", "min_price":
+        keys[name] = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
     return signature.replace(parameters=list(keys.values()))
 
 
 class TableMarket(markets.Sequence):
-    """The rows of a CSV, xlsx or Parquet file of real bids."""
+    """The rows of a CSV, xlsx or Parquet file of real bids.
+
+    Attributes:
+        table: The rows that are played, which are those after the history.
+        terms: The history and the minimum price, for every seller, if either was asked for.
+    """
 
     __signature__ = _keys()
 
-    def __init__(self, *, path: Any, reading: int | None = None, **options: Any) -> None:
+    def __init__(
+        self,
+        *,
+        path: Any,
+        reading: int | None = None,
+        history: float | None = None,
+        min_price: float | None = None,
+        **options: Any,
+    ) -> None:
         if isinstance(path, str) and path.startswith(UNSAVED):
             raise InputError(f"the table is {path}. Give it again, or its file, as market.path")
         reading = FIRST.table_reading if reading is None else reading
-        self.table = _read_once(path, options | {"reading": reading})
+        whole = _read_once(path, options | {"reading": reading})
+        past, least = _past_rows(whole, history), _min_price(whole, min_price)
+        self.table = _after(whole, past) if past else whole
+        terms = Terms(whole.contexts[:past], whole.values[:past], least)
+        self.terms = terms if past or least else None
         super().__init__(values=self.table.values, contexts=self.table.contexts)
+
+
+def _past_rows(table: Table, history: float | None) -> int:
+    if history is None or check_number("history", history, 0, 1, open_high=True) == 0:
+        return 0
+    rows = len(table.values)
+    if not 0 < (past := math.floor(round(history * rows, 6))) < rows:
+        raise InputError(
+            f"a history of {history:g} is {past:,} of the table's {counted(rows, 'round')}, and "
+            "there must be at least one to learn from and one to be judged on"
+        )
+    return past
+
+
+def _min_price(table: Table, amount: float | None) -> float:
+    if amount is not None and check_number("min_price", amount, 0, math.inf) > table.value_scale:
+        raise InputError(
+            f"min_price is {amount:g}, and no value is above {table.value_scale:g}, so nothing "
+            "could be sold"
+        )
+    return (amount or 0) / table.value_scale
+
+
+def _after(table: Table, past: int) -> Table:
+    """The rows after the first `past`. Buyers who appear only before them are left out."""
+    buyers, names, exact, goods = table.buyers, table.buyer_names, table.exact_values, table.goods
+    if buyers is not None:
+        known, first_rows, codes = np.unique(buyers[past:], return_index=True, return_inverse=True)
+        order = np.argsort(first_rows)
+        buyers, names = np.argsort(order)[codes], tuple(names[each] for each in known[order])
+    note = (
+        f"The first {counted(past, 'round')} are history, which leaves "
+        f"{len(table.values) - past:,} to be played."
+    )
+    return dataclasses.replace(
+        table,
+        contexts=table.contexts[past:],
+        values=table.values[past:],
+        buyers=buyers,
+        buyer_names=names,
+        notes=(*table.notes, note),
+        exact_values=None if exact is None else exact[past:],
+        goods=None if goods is None else Labels(goods.names, goods.codes[past:]),
+    )
 
 
 def _read_once(path: Any, options: dict[str, Any]) -> Table:

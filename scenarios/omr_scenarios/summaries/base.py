@@ -70,3 +70,5 @@ class Heading(Model):
     seeds: int
     value_scale: float
     table: list[str] | None  # notes on how it was read
+    history: int = 0  # the rounds that every seller learnt from before round 1
+    min_price: float = 0.0

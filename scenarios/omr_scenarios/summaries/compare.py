@@ -2,6 +2,8 @@
 
 from typing import Self
 
+from pydantic import Field
+
 from omr_scenarios.summaries.audit import Audit, AuditedSeller, AuditSummary, Strategic
 from omr_scenarios.summaries.base import Model
 
@@ -23,6 +25,15 @@ class FlatPrice(Model):
     revenue: float
 
 
+class FinalPrice(Model):
+    """What each seller asked for one of a table's goods in the end."""
+
+    good: str
+    rounds: int
+    median_bid: float
+    prices: dict[str, float]
+
+
 class Comparison(Audit):
     sellers: dict[str, RankedSeller]  # type: ignore[assignment]
     ranking: list[str]
@@ -30,6 +41,7 @@ class Comparison(Audit):
     half_life: float | None = None  # set in advice on a table
     impatient: "Comparison | None" = None  # the same comparison at a shorter half-life
     best_flat: FlatPrice | None = None
+    final_prices: list[FinalPrice] = Field(default_factory=list)
 
 
 class CompareSummary(Comparison, AuditSummary):

@@ -120,7 +120,7 @@ def test_the_same_file_is_read_the_new_way_by_a_new_replay():
     path = FIXTURES / "dates-and-quotes-0.1" / "bids.csv"
     scenario = replay_scenario(path, value="bid", buyer="who", features=["day"])
     assert (scenario.game.buyers, scenario.table.coordinates[1]) == (3, "day")
-    assert scenario.resolved()["market"]["reading"] == 2
+    assert scenario.resolved()["market"]["reading"] == 3
 
 
 def test_a_file_is_parsed_again_only_if_it_has_changed(path, monkeypatch):
@@ -169,6 +169,55 @@ def test_the_report_against_figures_by_hand(tmp_path):
     printed = plainly(omr_scenarios.run(omr_scenarios.load(result.scenario, late)))
     assert "buyer_4 about 0" in printed
     assert not re.search(r"\de-\d", printed)
+
+
+def test_history_is_learnt_from_and_earns_nothing():
+    frame = pd.DataFrame({"who": list("aabcbcbcbc"), "bid": [80] * 9 + [100]})
+    options = {"value": "bid", "buyer": "who", **QUICK}
+    result = omr_scenarios.replay(frame, history=0.2, **options)
+    assert [result.summary[key] for key in ("history", "rounds", "buyers")] == [2, 8, 2]
+    assert result.summary["best_flat"]["revenue"] == pytest.approx(8 * 0.8)
+    assert result.summary["sellers"]["omr"]["revenue"]["mean"] > 0.95 * 8 * 0.8
+    assert "assumes that those past bids were honest" in plainly(result)
+    assert omr_scenarios.run(result.scenario).summary["history"] == 2
+
+    result = omr_scenarios.replay(frame, min_price=90, **options)
+    assert result.summary["best_flat"] == {"price": 1, "revenue": 1}
+    assert result.summary["sellers"]["omr"]["sales"]["mean"] == 1
+    assert "at least 90.0, but the random prices that a proof needs still go lower" in plainly(
+        result
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"history": 1}, "history must be a number in"),
+        ({"history": 0.1}, "at least one to learn from"),
+        ({"min_price": 200}, "no value is above 149.95"),
+        ({"min_price": -1}, "min_price must be a number"),
+    ],
+)
+def test_impossible_terms_are_refused(path, options, message):
+    with pytest.raises(InputError, match=message):
+        replay_scenario(path, value="bid", **options)
+
+
+def test_warnings_come_first_and_sums_are_exact():
+    frame = pd.DataFrame({"bid": [7_000] * 4_000 + [9_001], "currency": ["USD"] * 4_000 + ["EUR"]})
+    sellers = {"sellers": {"fixed": {"kind": "fixed", "price": 0}}}
+    printed = plainly(omr_scenarios.replay(frame, value="bid", seeds=1, overrides=sellers))
+    assert printed.index("Warning: The column 'currency'") < printed.index("fixed: earns")
+    assert printed.count("several currencies") == 1
+    assert "earns 28,007,000," in printed and "optimum: 28,007,000 " in printed
+
+
+def test_an_earlier_reading_keeps_its_rows_and_warns_of_a_misreading(tmp_path):
+    (tmp_path / "t.csv").write_text("item,bid\ncup,1\ncup,2\ncup Total,3\njug,4\n")
+    market = {"kind": "table", "path": str(tmp_path / "t.csv"), "value": "bid", "reading": 2}
+    table = omr_scenarios.load({"market": market}).table
+    assert len(table.values) == 4
+    assert "(3 rounds). To use that one, set reading = 3" in table.notes[0]
 
 
 def test_a_share_of_the_optimum_is_given_only_where_it_is_known():

@@ -1,0 +1,217 @@
+"""The findings that advice on a table begins with: what to deploy, its risk, and its proof."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from omr_scenarios.phrases import amount, counted, listed, share
+from omr_scenarios.reports.audit.wording import (
+    who,
+)
+from omr_scenarios.reports.document import Verdict
+from omr_scenarios.reports.repeat_buyers import alone_sentence, gainers
+from omr_scenarios.reports.standings import has_proof, leaders
+from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
+
+Cases: TypeAlias = Mapping[str, CompareSummary]  # by the buyers' patience
+
+IN_WORDS = {
+    "flat": "one price for everything, which follows the bids",
+    "omr": "prices learnt from every bid, by what is on sale",
+    "delayed": "omr, with each bid held back and a few random prices",
+    "sum": "omr, learning from only a few bids, with many random prices",
+}
+_ABOUT_EQUAL = 0.005  # as a share of revenue
+_WELL_SHORT = 0.9  # likewise
+
+
+def money(total: float, summary: CompareSummary) -> str:
+    return amount(total * summary.value_scale, 3)
+
+
+def _named(name: str) -> str:
+    return f"{name} ({IN_WORDS[name]})" if name in IN_WORDS else name
+
+
+def _best(cases: Cases) -> tuple[str, list[str]]:
+    """The seller to deploy, and all that no other is shown to beat at any patience."""
+    first, *rest = map(leaders, cases.values())
+    everywhere = [name for name in first if all(name in others for others in rest)]
+    return (everywhere or first)[0], everywhere
+
+
+def _flat_earns_more(case: CompareSummary, name: str) -> bool:
+    """Whether the best single price beats this seller once buyers lie."""
+    most = case.sellers[name].strategic.revenue.ends[1]
+    return case.best_flat is not None and most < (1 - _ABOUT_EQUAL) * case.best_flat.revenue
+
+
+def _choice(case: CompareSummary, leader: str) -> str | None:
+    """None is a fixed price: a seller that leads only by learning nothing is no advice."""
+    is_idle = not _learns(case.sellers[leader], case)
+    return None if is_idle and _flat_earns_more(case, leader) else leader
+
+
+def recommended(cases: Cases) -> dict[str, str | None]:
+    """The seller to deploy against each kind of buyer. Every part of the advice goes by this."""
+    best, everywhere = _best(cases)
+    return {
+        name: _choice(case, best if everywhere else leaders(case)[0])
+        for name, case in cases.items()
+    }
+
+
+def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
+    best, everywhere = _best(cases)
+    chosen: dict[str | None, CompareSummary] = {}
+    for name, seller in recommended(cases).items():
+        chosen.setdefault(seller, cases[name])
+    first, *other = ("one fixed price" if each is None else _named(each) for each in chosen)
+    text = f"deploy {first}"
+    if other:
+        text += f" if your buyers are patient, and {other[0]} if they are not"
+    elif len(cases) > 1:
+        text += ", whether your buyers are patient or not"
+    sentences = [f"{text}.", _would_have_earned(chosen, summary)]
+    if (as_good := [each for each in everywhere if each != best]) and best in chosen:
+        sentences.append(f"The replay cannot tell {best} from {listed(as_good, 'or')}.")
+    beaten = [name for name, case in cases.items() if _flat_earns_more(case, case.ranking[0])]
+    if beaten:
+        most = max(_with_lies(cases[name], cases[name].ranking[0]) for name in beaten)
+        buyers = f"{beaten[0] if len(beaten) == 1 else ''} buyers".strip()
+        sentences.append(
+            f"If {buyers} lie, the best seller below earns only {money(most, summary)}, so that "
+            "single price is safer: no lie can move it. But it will not follow a changing market, "
+            "and setting it again from new bids invites the same lies."
+        )
+    return Verdict("Recommendation", " ".join(sentences), "neutral" if beaten else "good")
+
+
+def _with_lies(case: CompareSummary, name: str) -> float:
+    return case.sellers[name].strategic.revenue.mean
+
+
+def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: CompareSummary) -> str:
+    flat, single = summary.best_flat, "the best single price in hindsight"
+    earnings = [
+        (name, case.sellers[name].truthful.revenue.mean)
+        for name, case in chosen.items()
+        if name is not None
+    ]
+    price, revenue = (money(x, summary) for x in ((flat.price, flat.revenue) if flat else (0, 0)))
+    if not earnings:
+        return f"From these bids {single} ({price}) would have earned {revenue}."
+    (name, earned), *others = earnings
+    text = f"From these bids {name} would have earned {money(earned, summary)}"
+    if flat is not None and flat.revenue > 0:
+        lead = earned / flat.revenue - 1
+        than = f"{abs(lead):.0%} {'more' if lead > 0 else 'less'} than"
+        text += (
+            f", {than if abs(lead) >= _ABOUT_EQUAL else 'about as much as'} {single} "
+            f"({price}, which earns {revenue})"
+        )
+    return text + "".join(f", and {name} {money(each, summary)}" for name, each in others) + "."
+
+
+def _liars(summary: CompareSummary) -> str:
+    if summary.repeat_buyers and summary.cartel:
+        count = len(summary.cartel)
+        return (
+            "your one repeat buyer"
+            if count == 1
+            else f"your {count:,} biggest repeat buyers, acting together,"
+        )
+    return "one buyer who made every bid" if summary.buyers == 1 else who(summary)
+
+
+def _is_gamed(cases: Cases, name: str) -> bool:
+    """By the buyers together, or by any of them alone."""
+    return any(
+        case.sellers[name].verdict.kind == "manipulable" or gainers(case, name)
+        for case in cases.values()
+    )
+
+
+def exposure(cases: Cases, summary: CompareSummary) -> Verdict:
+    """What lies do to the seller that is recommended for each kind of buyer."""
+    chosen, sellers = recommended(cases), summary.sellers
+    outcomes = {name: _outcome(case, chosen[name]) for name, case in cases.items()}
+    sentences = [f"we let {_liars(summary)} tell the best lies that we could find."]
+    if len(set(outcomes.values())) == 1:
+        outcomes = {"Patient or not" * (len(cases) > 1): next(iter(outcomes.values()))}
+    else:
+        outcomes = {f"If {name}": outcome for name, outcome in outcomes.items()}
+    sentences += [_sentence(f"{when}, {text}" if when else text) for when, text in outcomes.items()]
+    if any(each and cases[name].sellers[each].revenue_change > 0 for name, each in chosen.items()):
+        sentences.append("Do not count on earning more from lies.")
+    others = [name for name in sellers if name not in chosen.values()]
+    if gamed := [name for name in others if _is_gamed(cases, name)]:
+        sentences.append(f"Among the other sellers, lies can pay against {listed(gamed, 'and')}.")
+    if resisting := [name for name in others if name not in gamed]:
+        sentences.append(f"Against {listed(resisting, 'and')}, no lie was shown to pay.")
+    return Verdict("What buyers could take", " ".join(sentences))
+
+
+def _outcome(case: CompareSummary, name: str | None) -> str:
+    if name is None:
+        return "they cannot move a fixed price, so they gain nothing."
+    seller = case.sellers[name]
+    saved, change = seller.extra_surplus, seller.revenue_change
+    if seller.verdict.kind != "manipulable":
+        outcome = f"they were not shown to gain against {name}"
+    elif saved > 0:
+        outcome = f"they save themselves {money(saved, case)} against {name}"
+    else:
+        outcome = f"they gain against {name} at first, but save nothing in all"
+    if change:
+        part = share(abs(change), seller.truthful.revenue.mean).removeprefix("+")
+        effect = "cost you" if change < 0 else "happen to earn you"
+        outcome += f", and their lies {effect} {money(abs(change), case)} ({part})"
+    is_tried_alone = any(each.sellers[name].searched for each in case.repeat_buyers)
+    return f"{outcome}. {alone_sentence(case, name)}" if is_tried_alone else f"{outcome}."
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def proofs(cases: Cases) -> Verdict:
+    sentences = []
+    for name, case in cases.items():
+        sellers = case.sellers
+        proven = [each for each in case.ranking if has_proof(sellers[each])]
+        learning = [each for each in proven if _learns(sellers[each], case)]
+        against = f"against {name or 'these'} buyers"
+        if learning:
+            best = sellers[learning[0]]
+            earned = money(best.strategic.revenue.mean, case)
+            sentence = f"{against}, {learning[0]} is proven to resist lies, and earns {earned}"
+            if best.delay is not None and best.delay >= case.rounds:
+                sentence += ", with prices that stay as the history left them"
+            sentences.append(f"{sentence}.")
+            continue
+        sentence = f"{against}, no seller with a proof learns in time"
+        if delays := [delay for each in proven if (delay := sellers[each].delay) is not None]:
+            sentence += (
+                f": bids would have to be held back for {counted(min(delays), 'round')}, and the "
+                f"table has {case.rounds:,}"
+            )
+        sentences.append(f"{sentence}.")
+    if any(map(_could_use_history, cases.values())):
+        sentences.append(
+            "such a seller starts with no prices to go by. With --history 0.2 it first learns "
+            "from the first fifth of the rows, which helps if those past bids were honest."
+        )
+    first, *rest = sentences
+    return Verdict("If you need a guarantee", " ".join([first, *map(_sentence, rest)]))
+
+
+def _could_use_history(case: CompareSummary) -> bool:
+    """Whether the sellers with a proof fall well short of the best, and had no history."""
+    earned = {name: each.truthful.revenue.mean for name, each in case.sellers.items()}
+    proven = [earned[name] for name, each in case.sellers.items() if has_proof(each)]
+    return not case.history and bool(proven) and max(proven) < _WELL_SHORT * max(earned.values())
+
+
+def _learns(seller: RankedSeller, case: CompareSummary) -> bool:
+    in_time = seller.learns and (seller.rho is None or seller.rho * case.rounds >= 1)
+    return in_time or case.history > 0
