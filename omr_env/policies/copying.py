@@ -40,8 +40,10 @@ _HOOKS = (
 class _ForkMemo(dict[int, Any]):
     """The memo of a `fork`. It reaches nested `deep_copies` through `__deepcopy__` methods."""
 
+    borrows = False
 
-def fork(thing: Thing, shared: Iterable[object] = ()) -> Thing | None:
+
+def fork(thing: Thing, shared: Iterable[object] = (), *, borrows: bool = False) -> Thing | None:
     """A copy of something in play, or None if it holds state that cannot be copied.
 
     Generators, open files and ctypes pointers are such state. The caller must then rebuild `thing`
@@ -50,9 +52,13 @@ def fork(thing: Thing, shared: Iterable[object] = ()) -> Thing | None:
 
     Args:
         shared: Objects that play never changes, and that the copy may refer to as they are.
+        borrows: Also copy objects with a `__del__`. The copies share whatever that would free, and
+            never free it, so they are fit only to be asked a question and thrown away.
     """
+    memo = _ForkMemo({id(each): each for each in shared})
+    memo.borrows = borrows
     try:
-        return deep_copies([thing], _ForkMemo({id(each): each for each in shared}))[0]
+        return deep_copies([thing], memo)[0]
     except MemoryError:
         raise
     except Exception:  # a class may refuse to be copied with any error
@@ -73,7 +79,17 @@ def deep_copies(things: list[Thing], memo: dict[int, Any]) -> list[Thing]:
         if isinstance(memo, _ForkMemo):
             _prepare_fork(parts, memo)
         _copy_functions(list(parts.values()), memo)
-    return _copies(things, memo)
+    copies = _copies(things, memo)
+    if isinstance(memo, _ForkMemo) and memo.borrows:
+        for key, part in parts.items():
+            if owns_a_resource(kind := type(part)) and memo.get(key, part) is not part:
+                memo[key].__class__ = _without_finaliser(kind)
+    return copies
+
+
+@functools.lru_cache(maxsize=1024)
+def _without_finaliser(kind: type) -> type:
+    return type(kind)(kind.__name__, (kind,), {"__slots__": (), "__del__": lambda self: None})
 
 
 def _copies(things: list[Thing], memo: dict[int, Any]) -> list[Thing]:
@@ -117,7 +133,7 @@ def _is_special(kind: type) -> bool:
     return issubclass(kind, (*special, *LOCKS)) or owns_a_resource(kind)
 
 
-def _prepare_fork(parts: dict[int, Any], memo: dict[int, Any]) -> None:
+def _prepare_fork(parts: dict[int, Any], memo: _ForkMemo) -> None:
     """Replace free locks by new ones, and refuse what `deepcopy` would silently get wrong."""
     for key, part in parts.items():
         kind = type(part)
@@ -127,7 +143,7 @@ def _prepare_fork(parts: dict[int, Any], memo: dict[int, Any]) -> None:
             kind in weakref.ProxyTypes
             or (issubclass(kind, weakref.ref) and id(part()) in parts)
             or (kind is _CACHED_FUNCTION and not is_importable(part))
-            or owns_a_resource(kind)
+            or (owns_a_resource(kind) and not memo.borrows)
         ):
             raise copy.Error(f"a copy would share state through a {kind.__name__}")
 

@@ -136,7 +136,9 @@ class LateGame:
             return self._learner.commit(deal, self._history)
         # If a copy fails to answer, copying may be the cause. If not, the replay fails too.
         with contextlib.suppress(Exception):
-            if stand_in := fork(self._learner, self._shared()):
+            if stand_in := fork(
+                self._learner, self._shared(), borrows=not self._transcript.is_kept
+            ):
                 return stand_in.commit(deal, self._history)
         return self._transcript.quote(deal, self._keys[deal.slots])
 

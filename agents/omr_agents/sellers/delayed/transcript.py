@@ -26,13 +26,13 @@ class Transcript:
     def __init__(self, template: BatchSeller, game: Game, slots: int, *, is_needed: bool) -> None:
         self._template, self._game = template, game
         self._most_rounds = _MOST_NUMBERS // (game.setting.dim + 1)
-        self._is_kept = is_needed and game.rounds <= self._most_rounds
-        shape = slots, game.rounds * self._is_kept
+        self.is_kept = is_needed and game.rounds <= self._most_rounds
+        shape = slots, game.rounds * self.is_kept
         self._contexts = np.zeros((*shape, game.setting.dim), np.float32)
         self._bids = np.zeros(shape, np.float32)
 
     def record(self, deal: Deal, bids: Floats) -> None:
-        if self._is_kept:
+        if self.is_kept:
             self._contexts[deal.slots, deal.round - 1] = deal.context
             self._bids[deal.slots, deal.round - 1] = bids
 
@@ -57,7 +57,7 @@ class Transcript:
             f"where contexts vary, Delayed prices each round by a deep copy of {name}, which "
             "holds something that cannot be copied, such as an open file, a generator or a pointer"
         )
-        if not self._is_kept:
+        if not self.is_kept:
             raise InputError(
                 f"{cause}. This game cannot be replayed in place of that, as one of up to "
                 f"{self._most_rounds:,} rounds can: keep such things outside the seller"

@@ -24,7 +24,8 @@ from omr_agents import (
     guarantees,
 )
 from omr_agents.sellers.analysis import analysis_of, dial_of, facts_of
-from omr_env import Game, InputError, markets, play
+from omr_env import Game, InputError, Seller, markets, play
+from omr_scenarios import load
 from support.delays import (
     DELAY,
     EAGER,
@@ -260,3 +261,28 @@ def test_a_function_sells_as_it_would_in_the_environment(action, batched):
     seller = FunctionSeller(policy, action=action, levels=7, batched=batched)
     assert record(game, seller, Truthful(), episodes=2)["revenue"][0].tolist() == rewards
     assert sum(rewards) > 0
+
+
+def test_a_seller_with_a_finaliser_plays_a_game_too_long_to_replay(monkeypatch):
+    class Averaging(Seller):
+        def reset(self):
+            self.level, self.owner = 0.5, id(self)
+
+        def commit(self, view):
+            return self.level * view.context
+
+        def learn(self, view, outcome):
+            self.level += 0.1 * (outcome.bid - self.level)
+
+    class Finalised(Averaging):
+        def __del__(self):
+            freed_by_copies.append(getattr(self, "owner", id(self)) != id(self))
+
+    monkeypatch.setattr("omr_agents.sellers.delayed.transcript._MOST_NUMBERS", 10)
+    game, freed_by_copies = load("contextual", {"rounds": 30}).game, []
+    plain, finalised = (
+        play(game, Delayed(kind(), delay=3, max_discount=0.99), Truthful(), episodes=2).revenue
+        for kind in (Averaging, Finalised)
+    )
+    assert plain.tolist() == finalised.tolist() and plain.all()
+    assert not any(freed_by_copies)
