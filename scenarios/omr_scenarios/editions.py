@@ -44,7 +44,7 @@ _SECOND = replace(
     trains_whole_game=True,
     table_reading=2,
 )
-_DEFAULT_ATTACKS = ("plan", "search", "learn")
+_DEFAULT_ATTACKS = ("plan", "forecast", "search", "learn")
 _THIRD = replace(
     _SECOND,
     number=3,

@@ -15,7 +15,11 @@ from omr_env.limits import MAX_BUYER_BYTES
 Saved = TypeVar("Saved")
 
 _LARGE = 1e30
-_SCENARIO_KINDS = {"omr-env learning buyer": "learning", "omr-env plan": "plan"}
+_SCENARIO_KINDS = {
+    "omr-env learning buyer": "learning",
+    "omr-env plan": "plan",
+    "omr-env forecasting buyer": "forecast",
+}
 
 
 def load_json(

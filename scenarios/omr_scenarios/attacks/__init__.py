@@ -12,6 +12,7 @@ _CLASSES = (
     "exact.attack:ExactAttack",
     "scripted:ScriptedAttack",
     "plan.attack:PlanAttack",
+    "forecast.attack:ForecastAttack",
 )
 
 ATTACKS: dict[str, Attack] = {

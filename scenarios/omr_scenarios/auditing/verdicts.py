@@ -61,9 +61,14 @@ def buyers_choice(
     None if no method had the whole game in view. One strategy displaces another only if it is
     clearly better from the start, and in a long game clearly better in its total surplus too.
     """
+
+    def rank(item: tuple[str, AttackResult]) -> tuple[bool, int]:
+        name, result = item
+        return not (result.strategy and result.strategy.solves_a_model), ATTACKS[name].precedence
+
     scores = {
         name: each.score
-        for name, each in sorted(findings.items(), key=lambda item: ATTACKS[item[0]].precedence)
+        for name, each in sorted(findings.items(), key=rank)
         if each.figures.whole_game
         and each.score is not None
         and not ATTACKS[name].uses_scenario_policy

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import omr_agents as agents
 from omr_agents.algorithms.base import Algorithm
+from omr_agents.buyers.forecasts.loading import load_forecast
 from omr_agents.buyers.plan import Plan
 from omr_agents.experts.base import ExpertSet
 from omr_agents.rivals.base import Rival
@@ -102,6 +103,7 @@ ROLES = {
             "learning": learning_buyer,
             "ppo": ppo_buyer,
             "plan": Plan.load,
+            "forecast": load_forecast,
         },
     ),
 }
