@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from omr_env.errors import InputError
 from omr_env.protocol.rules import RULES_VERSION
-from omr_env.storage import write_file
+from omr_env.storage import check_writable, names_in, remove_leftovers, write_file
 from omr_scenarios.results import Result, to_json
 from omr_scenarios.spec.fingerprints import differences
 from omr_scenarios.spec.grid import TABLE_FILE, as_flags
@@ -28,8 +28,6 @@ SWEEP_FORMAT = 1
 _MANIFEST, _CELLS, _LOCK, _SUMMARY = "sweep.json", "cells", ".lock", "summary.json"
 _RESULTS = (_SUMMARY, "details.json", "scenario.toml", "report.html", TABLE_FILE)
 _CELL = re.compile(r"\d+\.json")
-_DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")  # what a killed `write_file` leaves
-_HARMLESS = (_LOCK, ".DS_Store")
 
 
 class SweepFolder:
@@ -73,6 +71,7 @@ def open_folder(path: Path, plan: Plan, *, overwrite: bool) -> Iterator[SweepFol
         raise InputError("a sweep needs a folder of its own, not the working folder")
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file, and a sweep needs a folder")
+    check_writable(path)
     lock = FileLock(path / _LOCK, timeout=0)
     try:
         try:
@@ -100,19 +99,18 @@ def _claim(path: Path, manifest: dict[str, Any], overwrite: bool) -> None:
             raise _another(path, f"it is in format {stored['format']!r}, not {SWEEP_FORMAT}")
         if changed := differences(stored, manifest):
             raise _another(path, _difference(changed[0], stored, manifest))
-    for each in [*path.iterdir(), *path.glob(f"{_CELLS}/*")]:
-        if _DRAFT.fullmatch(each.name):
-            each.unlink()
+    for each in path, path / _CELLS:
+        remove_leftovers(each)
     if stored != manifest:
         write_file(path / _MANIFEST, to_json(manifest).encode())
 
 
 def _refuse_strangers(path: Path) -> None:
-    entries = [*path.iterdir(), *path.glob(f"{_CELLS}/*")]
+    entries = [each / name for each in (path, path / _CELLS) for name in names_in(each)]
     is_sweep = {"format", "command", "grid", "scenario"} <= _read(path / _MANIFEST).keys()
 
     def belongs(entry: Path) -> bool:
-        if entry.name in _HARMLESS or _DRAFT.fullmatch(entry.name):
+        if entry.name == _LOCK:
             return True
         if entry == path / _CELLS:
             return is_sweep and entry.is_dir()
