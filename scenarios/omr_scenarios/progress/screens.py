@@ -72,6 +72,7 @@ class _Bars:
             console=console, auto_refresh=False, transient=True, redirect_stdout=False
         )
         self._live.start()
+        console.show_cursor()  # a process that is killed or suspended could not bring it back
 
     def draw(self, rows: list[Row]) -> None:
         if time.monotonic() < self._due:

@@ -17,7 +17,9 @@ from typing import Protocol
 from omr_scenarios.progress.screens import Row, Screen, command_screen, keeps_lines, watched_screen
 
 _SECONDS_A_TICK = 0.2
-_TELLING_SHARE, _TELLING_SECONDS = 0.02, 20  # before either, a slow start would set the estimate
+# An estimate waits for this share of the work, and for the paces of its two halves to agree.
+_TELLING_SHARE, _STEADY_RATIO = 0.1, 1.5
+_MOST_MARKS = 200
 _COMPILING = "compiling (first use only, usually under a minute)"
 _keys = itertools.count()
 
@@ -39,25 +41,34 @@ class _Task:
     total: float
     opened: float = field(default_factory=time.monotonic)
     done: float = 0.0
-    # The time and amount of the first and latest advance. Compiling comes before the first.
-    first: tuple[float, float] | None = None
-    latest: float = 0.0
+    # The time and amount of some advances. Compiling and setting up come before the first.
+    marks: list[tuple[float, float]] = field(default_factory=list)
+
+    def advance_to(self, done: float, now: float) -> None:
+        self.done = done
+        if self.total and (not self.marks or done >= self.marks[-1][1] + self.total / _MOST_MARKS):
+            self.marks.append((now, done))
 
     def row(self, now: float) -> Row:
         share = min(1.0, self.done / self.total) if self.total else None
         return Row(self.label, share, now - self.opened, self._seconds_left(now))
 
     def _seconds_left(self, now: float) -> float | None:
-        if self.first is None or not 0 < self.done < self.total:
+        marks = list(self.marks)
+        if len(marks) < 3 or self.done >= self.total:
             return None
-        if self.done < _TELLING_SHARE * self.total and now - self.opened < _TELLING_SECONDS:
+        first, middle, last = marks[0], marks[len(marks) // 2], marks[-1]
+        if last[1] - first[1] < _TELLING_SHARE * (self.total - first[1]):
             return None
-        since, before = self.first
-        if self.done == before or self.latest - since < 0.1 * (since - self.opened):
-            since, before = self.opened, 0.0  # too little has come after to judge by
-        pace = (self.latest - since) / (self.done - before)
-        left = pace * (self.total - self.done) - (now - self.latest)
+        quicker, slower = sorted([_pace(first, middle), _pace(middle, last)])
+        if slower > _STEADY_RATIO * quicker:
+            return None
+        left = _pace(first, last) * (self.total - last[1]) - (now - last[0])
         return left if left > 0 else None
+
+
+def _pace(earlier: tuple[float, float], later: tuple[float, float]) -> float:
+    return (later[0] - earlier[0]) / (later[1] - earlier[1])
 
 
 class Display:
@@ -75,9 +86,7 @@ class Display:
         self._tasks[key] = _Task("".join(filter(str.isprintable, label)), total)
 
     def update(self, key: Hashable, done: float) -> None:
-        task = self._tasks[key]
-        task.done, task.latest = done, time.monotonic()
-        task.first = task.first or (task.latest, done)
+        self._tasks[key].advance_to(done, time.monotonic())
 
     def close(self, key: Hashable) -> None:
         del self._tasks[key]

@@ -96,6 +96,24 @@ def test_the_estimate_follows_the_pace_and_leaves_out_a_slow_start(monkeypatch):
     assert task.row(300).status == "40%, 5 min so far"
 
 
+@pytest.mark.parametrize(
+    "share_at",
+    [
+        lambda second: second / 70,
+        lambda second: second / 4600 if second < 30 else (second - 30) / 40,  # a slow start
+        lambda second: (second / 70) ** 3,
+    ],
+)
+def test_no_estimate_is_far_too_long(share_at):
+    task, estimates = tasks._Task("planning", 1, opened=0), {}
+    for second in range(1, 70):
+        task.advance_to(share_at(second), second)
+        estimates[second] = task.row(second).seconds_left
+    assert all(each is None or second + each < 140 for second, each in estimates.items())
+    if share_at(35) == 0.5:
+        assert [estimates[5], estimates[10]] == [None, pytest.approx(60)]
+
+
 def test_one_long_step_is_not_silent(capsys, monkeypatch):
     monkeypatch.setattr(screens, "_SECONDS_BEFORE_LINES", 0)
     with track("unwatched", 1):
