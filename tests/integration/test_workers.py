@@ -1,6 +1,7 @@
 """`spread` against the plain loop that it stands for, in forks and in new Pythons."""
 
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -86,9 +87,9 @@ def fail(error, after=0.0):
     raise error
 
 
-def test_the_first_jobs_error_is_raised_though_a_later_one_fails_sooner():
-    jobs = [partial(fail, KeyError("first"), 0.5), partial(fail, InputError("second"))]
-    with pytest.raises(KeyError, match="first") as caught:
+def test_an_error_is_raised_without_waiting_for_earlier_jobs():
+    jobs = [partial(fail, KeyError("first"), 600), partial(fail, InputError("second"))]
+    with pytest.raises(InputError, match="second") as caught:
         spread(jobs, 2)
     assert "in fail" in str(caught.value.__cause__)
 
@@ -112,9 +113,27 @@ def test_what_cannot_be_sent_is_done_here_with_a_note():
         spread([lambda: fail(Fussy("a", "b")), int], 2)
 
 
-def test_a_dead_worker_is_a_clear_error():
-    with pytest.raises(InputError, match=r"a worker died \(signal 9.*memory"):
-        spread([int, lambda: os.kill(os.getpid(), signal.SIGKILL)], 2)
+def die(log, times):
+    with log.open("a") as file:
+        file.write("x")
+    if len(log.read_text()) <= times:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return random.random()
+
+
+def test_a_dead_workers_job_is_tried_once_more(tmp_path):
+    unbroken = spread([int, partial(die, tmp_path / "never", 0)], 1)
+    with pytest.warns(UserWarning, match="its job is started again"):
+        assert spread([int, partial(die, tmp_path / "once", 1)], 2) == unbroken
+    with pytest.warns(UserWarning), pytest.raises(InputError, match=r"died \(signal 9.*memory"):
+        spread([int, partial(die, tmp_path / "always", 9)], 2)
+    assert (tmp_path / "always").read_text() == "xx"
+
+
+def test_draws_follow_the_seed_and_the_name_and_not_the_other_jobs():
+    a, b = spread([random.random] * 2, 1, seed=1, names=["a", "b"])
+    assert spread([random.random], 1, seed=1, names=["b"]) == [b] != [a]
+    assert spread([random.random], 1, seed=2, names=["b"]) != [b]
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -1,8 +1,5 @@
 """The `omr` command. Each subcommand imports what it needs when it runs, to keep help fast."""
 
-import io
-import sys
-
 import typer
 
 from omr_scenarios.cli import (
@@ -18,6 +15,7 @@ from omr_scenarios.cli import (
     train,
 )
 from omr_scenarios.cli.commands import Commands
+from omr_scenarios.cli.process import interrupted_by_sigterm, reserved_standard_output
 
 app = typer.Typer(
     cls=Commands,
@@ -43,7 +41,5 @@ app.command("sweep")(sweep.sweep)
 
 
 def main() -> None:
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name may be in any script
-    app(prog_name="omr")
+    with interrupted_by_sigterm(), reserved_standard_output():
+        app(prog_name="omr")

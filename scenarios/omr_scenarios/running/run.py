@@ -145,7 +145,7 @@ def _record_all(scenario: Scenario, workers: int | None) -> dict[str, _Record]:
     game, nodes = scenario.game, scenario.settings.optimum.nodes
     check_episodes(scenario.seeds, game)
     jobs: dict[str, list[Callable[[], _Record]]] = {}
-    all_work = 0
+    all_work, labels, players = 0, [], []
     for name in scenario.sellers:
         # Unless the market reacts to prices, one optimum serves for every seller.
         searches = not jobs or game.market.reacts
@@ -153,11 +153,23 @@ def _record_all(scenario: Scenario, workers: int | None) -> dict[str, _Record]:
         parts, work = _Episodes.of(scenario, name).divided(optima)
         all_work += work
         jobs[name] = []
+        players.append((game, parts[0].seller, parts[0].buyers))
         for number, part in enumerate(parts, 1):
             label = f"playing {name}" + f", part {number} of {len(parts)}" * (len(parts) > 1)
             jobs[name].append(partial(_record, part, label, searches, nodes))
+            labels.append(label)
     every = [job for own in jobs.values() for job in own]
-    records = iter(spread(every, workers, rounds=all_work, label="the whole run"))
+    records = iter(
+        spread(
+            every,
+            workers,
+            rounds=all_work,
+            label="the whole run",
+            seed=scenario.seed,
+            names=labels,
+            players=players,
+        )
+    )
     return {name: _Record.joined([next(records) for _ in own]) for name, own in jobs.items()}
 
 

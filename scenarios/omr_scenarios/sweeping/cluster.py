@@ -55,7 +55,7 @@ def play_on_cluster(
     """Each job's number and outcome, as they finish. Closing this cancels the rest."""
     with _connection(address) as (ray, is_borrowed):
         # A borrowed connection's workers may have imported an earlier draft of a user's module.
-        task = ray.remote(num_cpus=1, max_retries=0, max_calls=int(is_borrowed))(_play_alone)
+        task = ray.remote(num_cpus=1, max_retries=1, max_calls=int(is_borrowed))(_play_alone)
         waiting = iter(jobs)
         playing: dict[Any, int] = {}
         try:

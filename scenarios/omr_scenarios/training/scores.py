@@ -76,7 +76,9 @@ def score_several(
         for problem in among_trained
         for method in first.edition.deviation_methods
     }
-    found = dict(zip(jobs, spread(list(jobs.values()), workers, label="deviations"), strict=True))
+    players = [(first.game, first.seller, profile)]
+    done = spread([*jobs.values()], workers, label="deviations", seed=first.seed, players=players)
+    found = dict(zip(jobs, done, strict=True))
     learners, bids = {}, {}
     for before, problem in zip(problems, among_trained, strict=True):
         buyer, name = problem.buyer, str(problem.buyer)

@@ -4,8 +4,10 @@ A death is then pinned on one job, where a process pool would fail every job in 
 module imports little, so that a worker is watching its pipe from the first moment.
 """
 
+import ctypes
 import multiprocessing
 import os
+import pickle
 import queue
 import signal
 import sys
@@ -44,7 +46,7 @@ def as_a_job() -> Iterator[None]:
         is_in_a_job.reset(token)
 
 
-class Crew:
+class WorkerPool:
     """Workers that run `service`, known by their pipes. They end when the `with` block does.
 
     A forked worker starts at once, as a copy of this process. Any other is a new Python, which
@@ -59,6 +61,9 @@ class Crew:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         for pipe in self._processes:
             pipe.close()
         for pipe in list(self._processes):
@@ -85,15 +90,22 @@ class Crew:
         context: Any = multiprocessing.get_context("fork") if self._fork else get_context("loky")
         pipe, far_end = context.Pipe()
         if self._fork:
+            flush_c_streams()  # or the copy would print their contents again
             inherited = [pipe, *self._processes]
             process = context.Process(target=_serve, args=(self._service, far_end, inherited))
         else:
-            arguments = self._service, far_end, ()
+            arguments = pickle.dumps(self._service), far_end, ()
             process = context.Process(target=_serve, args=arguments, env=_ONE_THREAD)
         with far_end, held_still(), warnings.catch_warnings(action="ignore"):
             process.start()
         self._processes[pipe] = process
         return pipe
+
+
+def flush_c_streams() -> None:
+    """A C library keeps what it prints in buffers that Python knows nothing of."""
+    with suppress(OSError, TypeError, AttributeError):  # Windows has no such handle
+        ctypes.CDLL(None).fflush(None)
 
 
 def can_fork() -> bool:
@@ -102,7 +114,8 @@ def can_fork() -> bool:
         return False
     with held_still() as drawer, suppress(OSError):
         ours = {threading.get_native_id(), drawer}
-        if any(thread.native_id not in ours for thread in threading.enumerate()):
+        others = set(threading.enumerate()) - {threading.current_thread()}
+        if any(thread.native_id not in ours for thread in others):
             return False
         if _has_other_threads(ours):
             # OpenBLAS ends its own at any fork, so only one can show which threads would stay.
@@ -119,15 +132,18 @@ def _has_other_threads(ours: set[int | None]) -> bool:
     return any((task / "comm").read_text().strip() != _HARMLESS_THREAD for task in others)
 
 
-def _serve(service: Service, pipe: Any, inherited: list[Any]) -> None:
+def _serve(service: Service | bytes, pipe: Any, inherited: list[Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to handle
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork would have the caller's handler
     for other in inherited:
         other.close()
     os.environ.update(_ONE_THREAD)
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(pipe, messages), daemon=True).start()
     with as_a_job():
-        service(pipe, iter(messages.get, None))
+        # Unpickled only now, since the imports take seconds.
+        serve = pickle.loads(service) if isinstance(service, bytes) else service
+        serve(pipe, iter(messages.get, None))
 
 
 def _listen(pipe: Any, messages: "queue.SimpleQueue[bytes]") -> None:

@@ -1,6 +1,7 @@
 """A worker's side of `spread`: it does jobs, and passes on all that they would show."""
 
 import io
+import pickle
 import sys
 import threading
 import time
@@ -13,7 +14,8 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from omr_scenarios.progress.tasks import posting_to
-from omr_scenarios.workers.parcels import pack_reply, unpack_job
+from omr_scenarios.workers.pickling import UnusableModule, pack_reply, unpack_job
+from omr_scenarios.workers.processes import flush_c_streams
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 
@@ -36,11 +38,17 @@ def serve_inherited(
         _do(jobs[int(number)], classes, pipe)
 
 
-def serve_parcels(pipe: Any, parcels: Iterator[bytes]) -> None:
-    for parcel in parcels:
+def serve_pickled(pipe: Any, messages: Iterator[bytes]) -> None:
+    prepared = None
+    for message in messages:
         try:
-            job, classes = unpack_job(parcel)
-        except Exception as error:
+            modules, pickled = pickle.loads(message)
+            if modules != prepared:
+                with warnings.catch_warnings(action="ignore"):  # the caller has seen them
+                    modules.prepare_worker()
+                prepared = modules
+            job, classes = unpack_job(pickled)
+        except (Exception, UnusableModule) as error:
             pipe.send(("unsent", str(error)))
         else:
             _do(job, classes, pipe)
@@ -53,8 +61,8 @@ def _do(job: Job, classes: list[type], pipe: Any) -> None:
         relay.send("warning", pack_reply((str(message), category, filename, lineno), classes))
 
     sys.stdout, sys.stderr = streams = [
-        io.TextIOWrapper(_Output(relay, name), "utf-8", "backslashreplace", line_buffering=True)
-        for name in ("stdout", "stderr")
+        io.TextIOWrapper(output, "utf-8", "backslashreplace", line_buffering=True)
+        for output in (_Output(relay, "stdout", 1), _Output(relay, "stderr", 2))
     ]
     try:
         with warnings.catch_warnings(), threadpool_limits(1), posting_to(relay):
@@ -64,9 +72,12 @@ def _do(job: Job, classes: list[type], pipe: Any) -> None:
         ending = Ending(error=error, trace=traceback.format_exc())
     for stream in streams:
         stream.flush()
+    flush_c_streams()
     try:
+        if isinstance(ending.error, UnusableModule):
+            raise ending.error
         relay.send("ending", pack_reply(ending, classes))
-    except Exception as error:
+    except (Exception, UnusableModule) as error:
         relay.send("unsent", str(error))
 
 
@@ -96,8 +107,12 @@ class _Relay:
 
 
 class _Output(io.BytesIO):
-    def __init__(self, relay: _Relay, name: str) -> None:
-        self._relay, self.name = relay, name
+    def __init__(self, relay: _Relay, name: str, descriptor: int) -> None:
+        self._relay, self.name, self._descriptor = relay, name, descriptor
+
+    def fileno(self) -> int:
+        """The worker shares it with the caller, so a subprocess may write straight to it."""
+        return self._descriptor
 
     def write(self, data: Any) -> int:
         self._relay.send("output", self.name, bytes(data).decode(errors="replace"))
