@@ -12,7 +12,7 @@ import numpy as np
 
 from omr_env.errors import InputError
 from omr_env.policies.copying import deep_copy
-from omr_env.policies.generators import generators_among, next_draw, reseed
+from omr_env.policies.generators import are_globals_seeded, generators_among, next_draw, reseed
 
 Template = TypeVar("Template")
 
@@ -74,9 +74,12 @@ def warning_of_global_randomness() -> Iterator[None]:
     before = _global_random_state()
     yield
     if _global_random_state() != before:
+        effect = "the seed does not fix these results"
+        if are_globals_seeded.get():
+            effect = "episodes that are compared do not share their draws, and gains are noisier"
         warnings.warn(
-            "something drew from np.random or random during play, so the seed may not fix "
-            "these results: in a policy, draw from self.rng",
+            f"something drew from np.random or random during play, so {effect}: in a policy, "
+            "draw from self.rng",
             stacklevel=3,
         )
 

@@ -8,11 +8,14 @@ import random
 import sys
 import zlib
 from collections.abc import Iterable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 _LARGEST_GIVEN_SEED = 2**64  # a seed from the system has 128 bits
+
+are_globals_seeded: ContextVar[bool] = ContextVar("are_globals_seeded", default=False)
 
 
 def generator_types() -> tuple[type, ...]:

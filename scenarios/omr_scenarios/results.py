@@ -7,7 +7,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from omr_env.errors import InputError, import_pandas
 from omr_env.protocol.rules import RULES_VERSION
-from omr_env.storage import check_writable, write_folder
+from omr_env.storage import check_writable, names_in, write_folder
 from omr_scenarios.reports import present
 from omr_scenarios.reports.document import Plot
 from omr_scenarios.reports.frames import tidy_rows
@@ -165,22 +165,23 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     )
 
 
-def check_destination(folder: Path, *, overwrite: bool) -> None:
-    """Refuse a folder whose contents would be lost, unless asked and they are only results."""
+def check_destination(folder: Path, *, overwrite: bool, own: Collection[str] = ()) -> None:
+    """Refuse a folder whose contents would be lost, unless asked and they are only results.
+
+    `own` are further names that the caller knows are not the user's.
+    """
+    check_writable(folder)
     if folder.resolve() == Path.cwd().resolve():
         raise InputError("results need a folder of their own, not the working folder")
-    check_writable(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and results need a folder")
-    present_names = {path.name for path in folder.iterdir()} if folder.exists() else set()
-    if not present_names:
-        return
+    present_names = names_in(folder)
     if _SUMMARY not in present_names:
+        if present_names <= set(own):
+            return
         raise InputError(f"{folder} is not empty, and is not a results folder: choose another")
     if not overwrite:
         raise InputError(f"{folder} already holds results: choose another, or pass --overwrite")
-    own = {_SUMMARY, _DETAILS, _SCENARIO, _REPORT, *_read_summary(folder)["files"]}
-    if strangers := sorted(present_names - own):
+    results = {_SUMMARY, _DETAILS, _SCENARIO, _REPORT, *_read_summary(folder)["files"]}
+    if strangers := sorted(present_names - results - set(own)):
         raise InputError(
             f"overwriting {folder} would lose {', '.join(strangers[:5])}: "
             "move that away, or choose another folder"

@@ -1,8 +1,10 @@
 """How much can a buyer gain by lying to each seller, and what does that cost the seller?"""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from omr_env import read_table
@@ -17,6 +19,7 @@ from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.results import Result, csv_file, make_result
+from omr_scenarios.running.destination import Destination
 from omr_scenarios.running.replay import replay
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.summaries.audit import Audit, AuditedSeller
@@ -33,6 +36,9 @@ def audit(
     half_life: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     **table_options: Any,
 ) -> Result:
     """Look for a gain over truthful bids against each seller, and find what the seller earns
@@ -50,14 +56,20 @@ def audit(
         half_life: The buyers' patience, in rounds. For a table, by default a tenth of it.
         overrides: Dotted scenario keys, as in `{"sellers.mine": MySeller()}`.
         workers: Processes to use. Default: one for each core.
+        out: A folder that keeps each finished attack, and at the end the results.
+        resume: Go on from what `out` has kept. That is pickled, so it can run any code: resume
+            only a folder that you trust.
+        overwrite: Start again in a folder that holds results or unfinished work.
         table_options: `value`, `features` and the other keywords of `replay`.
     """
     check_keywords(table_options, audit, replay, read_table)
+    destination = Destination.checked(out, overwrite=overwrite, resume=resume)
     loaded = requested(
         scenario, buyer=buyer, buyer_id=buyer_id, cartel=cartel, half_life=half_life,
         overrides=overrides, table_options=table_options,
     )  # fmt: skip
-    return run_audit(with_options(loaded, methods=methods, harden=harden), workers)
+    loaded = with_options(loaded, methods=methods, harden=harden)
+    return destination.save(run_audit(loaded, workers, destination))
 
 
 @dataclass(frozen=True)
@@ -92,8 +104,13 @@ def _audited_seller(examined: SellerAudit) -> AuditedSeller:
     return AuditedSeller(**description, **dict(examined.summary()))
 
 
-def run_audit(scenario: Scenario, workers: int | None) -> Result:
-    """`scenario` has been through `with_options`."""
+def run_audit(scenario: Scenario, workers: int | None, destination: Destination) -> Result:
+    """`scenario` has been through `with_options`. The caller saves the result."""
+    blank = partial(make_result, "audit", scenario, {})
+    return destination.resumably(blank, partial(_audit, scenario, workers))
+
+
+def _audit(scenario: Scenario, workers: int | None) -> Result:
     audited = audit_sellers(scenario, workers)
     controls = Controls(audited.scenario, list(audited.examined.values()), workers)
     audited.summary.controls = {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -147,12 +147,10 @@ def begin(
     problems: Mapping[str, Problem], episodes: int, workers: int | None
 ) -> dict[str, SellerAudit]:
     """Audits that have only their truthful figures so far."""
-    jobs = [
-        partial(score, problem, Truthful(), episodes, f"truthful bids against {label}")
-        for label, problem in problems.items()
-    ]
+    named = [(f"truthful bids against {label}", each) for label, each in problems.items()]
+    jobs = [partial(score, problem, Truthful(), episodes, name) for name, problem in named]
     rounds = sum(episodes * each.game.rounds * _cost(each) for each in problems.values())
-    scores = spread(jobs, workers, rounds=rounds)
+    scores = spread(jobs, workers, rounds=rounds, **job_options(named))
     pairs = zip(problems.items(), scores, strict=True)
     return {label: SellerAudit(problem, label, scored) for (label, problem), scored in pairs}
 
@@ -163,14 +161,25 @@ def run_attacks(
     """Add each task's finding to its seller's audit. `tried` are the methods of the whole audit."""
     sampled = max(1, sum(not ATTACKS[name].is_exact for name in tried))
     order = sorted(range(len(tasks)), key=lambda index: -ATTACKS[tasks[index].method].duration)
+    ordered = [tasks[index] for index in order]
     jobs = [
         partial(evaluate, ATTACKS[name], each.problem, budget, each.truthful, sampled, each.label)
-        for each, name, budget in (tasks[index] for index in order)
+        for each, name, budget in ordered
     ]
-    done = spread(jobs, workers, rounds=sum(map(_size, tasks)), label=label)
+    named = [(f"{name} against {each.label}", each.problem) for each, name, _ in ordered]
+    done = spread(jobs, workers, rounds=sum(map(_size, tasks)), label=label, **job_options(named))
     findings = dict(zip(order, done, strict=True))
     for index, (each, name, _) in enumerate(tasks):
         each.findings[name] = findings[index]
+
+
+def job_options(named: Sequence[tuple[str, Problem]]) -> dict[str, Any]:
+    """`spread`'s keywords for jobs with these names, on these problems of one scenario."""
+    return {
+        "seed": named[0][1].seed if named else 0,
+        "names": [name for name, _ in named],
+        "players": [problem.players for _, problem in named],
+    }
 
 
 def _cost(problem: Problem) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from omr_scenarios.cli import shared, tables
-from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.flags import CommonFlags, ResumableFlags, command
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -87,7 +87,7 @@ class AuditFlags:
 
 
 @command
-def audit(flags: AuditFlags, table: tables.TableFlags, common: CommonFlags) -> "Result":
+def audit(flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags) -> "Result":
     """Find what a buyer gains by lying, and what the seller then earns."""
     from omr_scenarios.auditing.audit import run_audit
     from omr_scenarios.auditing.request import requested, with_options
@@ -95,12 +95,14 @@ def audit(flags: AuditFlags, table: tables.TableFlags, common: CommonFlags) -> "
     scenario = requested(flags.scenario, **flags.request(table, common))
     if common.sellers:
         scenario = scenario.with_sellers(common.sellers)
-    return run_audit(with_options(scenario, **flags.audit_keys()), flags.workers)
+    return run_audit(
+        with_options(scenario, **flags.audit_keys()), flags.workers, common.destination
+    )
 
 
 @command
 def compare(
-    flags: AuditFlags, table: tables.TableFlags, common: CommonFlags, library: Library = False
+    flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags, library: Library = False
 ) -> "Result":
     """Rank sellers against a strategic buyer. For a table of bids: what to deploy.
 
@@ -114,4 +116,4 @@ def compare(
         only_adds = not scenario.sellers.keys() & set(names)
         scenario = scenario.with_sellers([*scenario.sellers] * only_adds + names)
     scenario = load_with(scenario, "compare", library=library or None)
-    return run_comparison(scenario, flags.workers, **flags.audit_keys())
+    return run_comparison(scenario, flags.workers, common.destination, **flags.audit_keys())

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from omr_scenarios.cli.shared import BAD_INPUT
+from omr_scenarios.cli.shared import BAD_INPUT, INTERRUPTED, complain
 
 _FAILED = 1  # as Python exits on any other error
 
@@ -27,12 +27,18 @@ class Commands(TyperGroup):
         except EOFError:  # typer would take it for the end of an answer, and say only "Aborted!"
             traceback.print_exc()
             raise typer.Exit(_FAILED) from None
+        except KeyboardInterrupt as interruption:
+            complain("Stopped.", interruption)
+            raise typer.Exit(INTERRUPTED) from None
         except MemoryError as error:
             cause = f" ({error})" if str(error) else ""
+            notes = getattr(error, "__notes__", ())
         # Out here, where the traceback no longer holds on to the memory.
         print(
             f"error: out of memory{cause}: use fewer seeds, buyers, experts, dimensions or "
             "workers, or a shorter window",
+            *notes,
+            sep="\n",
             file=sys.stderr,
         )
         raise typer.Exit(BAD_INPUT)

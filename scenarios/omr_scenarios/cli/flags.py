@@ -9,6 +9,7 @@ from omr_scenarios.cli import shared
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
+    from omr_scenarios.running.destination import Destination
     from omr_scenarios.spec.scenario import Scenario
 
 
@@ -33,6 +34,17 @@ class CommonFlags:
         return shared.load_scenario(source, self.sellers, self.assignments, keys)
 
 
+@dataclass
+class ResumableFlags(CommonFlags):
+    resume: shared.Resume = False
+
+    @property
+    def destination(self) -> "Destination":
+        from omr_scenarios.running.destination import Destination
+
+        return Destination(self.out, self.overwrite, self.resume)
+
+
 def command(work: Callable[..., "Result"]) -> Callable[..., None]:
     """The command that prints and saves what `work` returns.
 
@@ -49,7 +61,8 @@ def command(work: Callable[..., "Result"]) -> Callable[..., None]:
         for name, group in groups.items():
             given[name] = group(**{field: given.pop(field) for field in fields[name]})
         common = given["common"]
-        shared.deliver(lambda: work(**given), common.out, common.overwrite, common.as_json)
+        resume = isinstance(common, ResumableFlags) and common.resume
+        shared.deliver(lambda: work(**given), common.out, common.overwrite, common.as_json, resume)
 
     flags = [
         flag.replace(kind=flag.KEYWORD_ONLY)

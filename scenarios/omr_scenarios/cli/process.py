@@ -22,7 +22,7 @@ def reserved_standard_output() -> Iterator[None]:
     for stream in original, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may be in any script
-    if original is None or original is not sys.__stdout__ or sys.stderr is None:
+    if original is None or id(original) != id(sys.__stdout__) or sys.stderr is None:
         yield
         return
     original.flush()

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from omr_scenarios.results import Result
     from omr_scenarios.spec.scenario import Scenario
 
-BAD_INPUT = 2
+BAD_INPUT, INTERRUPTED = 2, 130
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `omr list`, or a TOML file.")
@@ -44,6 +45,13 @@ Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Save the results and an HTML report.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
+Resume = Annotated[
+    bool,
+    typer.Option(
+        "--resume",
+        help="Go on from the attacks kept in DIR. They are pickles: use only a DIR that you trust.",
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 
@@ -64,7 +72,7 @@ def refusing_bad_input() -> Iterator[None]:
             warnings.showwarning = warn  # type: ignore[assignment]
             yield
     except InputError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        complain(f"error: {error}", error)
         raise typer.Exit(BAD_INPUT) from None
 
 
@@ -88,23 +96,36 @@ def overrides(assignments: list[str] | None, flags: Mapping[str, Any]) -> dict[s
     return keys | {key: value for key, value in flags.items() if value is not None}
 
 
-def deliver(work: Callable[[], "Result"], out: Path | None, overwrite: bool, as_json: bool) -> None:
+def deliver(
+    work: Callable[[], "Result"],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    resume: bool = False,
+) -> None:
     """Do the work with progress shown, print its result, and save it if asked."""
     from omr_scenarios.progress import showing_progress
-    from omr_scenarios.results import check_destination
+    from omr_scenarios.running.destination import Destination, log
 
     with refusing_bad_input():
-        if out is not None:
-            check_destination(out, overwrite=overwrite)
+        destination = Destination.checked(out, overwrite=overwrite, resume=resume)
         # A user's policy may print, and standard output is kept for the result.
-        with showing_progress(), redirect_stdout(sys.stderr):
+        with showing_progress(), printing(log), redirect_stdout(sys.stderr):
             result = work()
         try:
             show(result, as_json)
         finally:  # also when a closed pipe cuts the printing short
             if out is not None:
-                result.save(out, overwrite=overwrite)
+                destination.save(result)
                 print(f"Saved. The report is {out / 'report.html'}", file=sys.stderr)
+
+
+def complain(message: str, error: BaseException) -> None:
+    """With the error's notes, which say what was kept of the work."""
+    from omr_scenarios.reports.text import printable
+
+    for line in message, *getattr(error, "__notes__", ()):
+        print(printable(line), file=sys.stderr)
 
 
 def show(result: "Result", as_json: bool) -> None:
@@ -131,3 +152,23 @@ def split_commas(texts: list[str] | None) -> list[str] | None:
     if not texts:
         return None
     return [part.strip() for text in texts for part in text.split(",") if part.strip()]
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from omr_scenarios.reports.text import printable
+
+        print(printable(record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def printing(log: logging.Logger) -> Iterator[None]:
+    """Show what is logged as it happens, which may be hours before the end."""
+    printer, level = _Printer(), log.level
+    log.addHandler(printer)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(printer)
+        log.setLevel(level)

@@ -1,9 +1,7 @@
 """`omr sweep`."""
 
-import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +9,7 @@ import typer
 
 from omr_scenarios.cli import shared
 
-CELLS_FAILED, INTERRUPTED = 1, 130
+CELLS_FAILED = 1
 
 
 def sweep(
@@ -55,7 +53,7 @@ def sweep(
         with (
             shared.refusing_bad_input(),
             showing_progress(),
-            _printing(sweeping.log),
+            shared.printing(sweeping.log),
             redirect_stdout(sys.stderr),
         ):
             axes, flags = parse_grid(grid or []), {"seeds": seeds, "seed": seed}
@@ -70,30 +68,10 @@ def sweep(
         kept = f"Finished cells are in {out}: run it again to resume"
         kept += ", without --overwrite." if overwrite else "."
         print("Stopped.", kept if out else "With --out, a sweep can resume.", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED) from None
+        raise typer.Exit(shared.INTERRUPTED) from None
     with shared.refusing_bad_input():
         shared.show(result, as_json)
     if out is not None:
         print(f"Saved. The report is {out / 'report.html'}", file=sys.stderr)
     if result.summary["failed"]:
         raise typer.Exit(CELLS_FAILED)
-
-
-class _Printer(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        from omr_scenarios.reports.text import printable
-
-        print(printable(record.getMessage()), file=sys.stderr)
-
-
-@contextmanager
-def _printing(log: logging.Logger) -> Iterator[None]:
-    """Tell of a failed cell when it fails, which may be hours before the end."""
-    printer, level = _Printer(), log.level
-    log.addHandler(printer)
-    log.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        log.removeHandler(printer)
-        log.setLevel(level)

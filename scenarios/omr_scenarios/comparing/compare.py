@@ -1,6 +1,7 @@
 """Which seller earns most from a buyer who never stops optimising?"""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from omr_scenarios.auditing.request import (
 from omr_scenarios.comparing.ranking import ranked
 from omr_scenarios.progress import track
 from omr_scenarios.results import Result, make_result
+from omr_scenarios.running.destination import Destination
 from omr_scenarios.running.replay import flat_seller, is_table, replay
 from omr_scenarios.running.table_facts import best_flat
 from omr_scenarios.spec.kinds import as_table
@@ -42,6 +44,9 @@ def compare(
     half_life: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     **table_options: Any,
 ) -> Result:
     """Rank a scenario's sellers by revenue against the best attack found, or advise on a table.
@@ -58,12 +63,14 @@ def compare(
     The other options are those of `audit`.
     """
     check_keywords(table_options, compare, replay, read_table)
+    destination = Destination.checked(out, overwrite=overwrite, resume=resume)
     loaded = to_compare(
         scenario, buyer=buyer, buyer_id=buyer_id, cartel=cartel, half_life=half_life,
         overrides=overrides, table_options=table_options,
     )  # fmt: skip
     loaded = load_with(loaded, "compare", library=library)
-    return run_comparison(loaded, workers, methods=methods, harden=harden)
+    result = run_comparison(loaded, workers, destination, methods=methods, harden=harden)
+    return destination.save(result)
 
 
 def to_compare(source: Any, *, half_life: float | None, **request: Any) -> Scenario:
@@ -87,7 +94,10 @@ def _candidates(replays: dict[str, Any]) -> dict[str, Any]:
     return {"flat": flat_seller(), "omr": replays["omr"], "delayed": delayed, "sum": replays["sum"]}
 
 
-def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -> Result:
+def run_comparison(
+    scenario: Scenario, workers: int | None, destination: Destination, **audit_keys: Any
+) -> Result:
+    """The caller saves the result."""
     settings = scenario.settings.compare
     if settings.library:
         scenario = _with_library(scenario)
@@ -96,6 +106,16 @@ def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -
     versions = [load(scenario, patience_keys(scenario, each)) for each in half_lives]
     for version in versions:
         _check_covered(version)
+    blank = partial(_result, scenario, versions[0], {})
+    return destination.resumably(blank, partial(_compare, scenario, versions, half_lives, workers))
+
+
+def _compare(
+    scenario: Scenario,
+    versions: Sequence[Scenario],
+    half_lives: Sequence[float | None],
+    workers: int | None,
+) -> Result:
     first, *rest = map(partial(_audited, workers=workers), versions, half_lives)
     details, files = plays_and_files(first)
     summary = _ranked(first, half_lives[0])
@@ -103,8 +123,13 @@ def run_comparison(scenario: Scenario, workers: int | None, **audit_keys: Any) -
         summary.impatient = _ranked(rest[0], half_lives[1])
     if scenario.table is not None and not scenario.game.market.reacts:
         summary.best_flat = FlatPrice(**best_flat(scenario))
-    result = make_result("compare", versions[0], summary.to_dict(), details=details, files=files)
-    if settings.half_lives:
+    return _result(scenario, versions[0], summary.to_dict(), details=details, files=files)
+
+
+def _result(scenario: Scenario, first: Scenario, summary: dict[str, Any], **parts: Any) -> Result:
+    """`first` is the scenario at the first of its half-lives."""
+    result = make_result("compare", first, summary, **parts)
+    if scenario.settings.compare.half_lives:
         written = scenario.settings.sellers
         sellers = {
             name: _unpinned(each, written[name])

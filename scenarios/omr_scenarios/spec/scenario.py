@@ -32,6 +32,7 @@ from omr_scenarios.spec.seats import names_an_agent, note_surprises, with_agent
 from omr_scenarios.spec.sources import locate, read_toml
 from omr_scenarios.spec.table_market import TableMarket
 from omr_scenarios.spec.validation import Settings, listed, located, validate
+from omr_scenarios.workers.seeding import seeded
 
 _DEFAULT_TOTAL_ROUNDS = 200_000  # over all seeds, when their number is not given
 
@@ -227,11 +228,11 @@ class Scenario:
     ) -> Learning:
         key = policy, buyer, seller
         if key not in self._trained:
-            with track(f"training buyer {buyer} against {seller}", 1) as advance:
+            label = f"training buyer {buyer} against {seller}"
+            players = self.game, self.sellers[seller], others
+            with track(label, 1) as advance, seeded(players, self.seed, label):
                 self._trained[key] = PolicyGradient(
-                    self.game,
-                    self.sellers[seller],
-                    others,
+                    *players,
                     learners=[buyer],
                     seed=self.seed,
                     bids=policy.bids,

@@ -4,7 +4,6 @@
 ordinary results folder join them at the end, with `summary.json` last.
 """
 
-import hashlib
 import json
 import re
 import tomllib
@@ -19,7 +18,7 @@ from omr_env.errors import InputError
 from omr_env.protocol.rules import RULES_VERSION
 from omr_env.storage import check_writable, names_in, remove_leftovers, write_file
 from omr_scenarios.results import Result, to_json
-from omr_scenarios.spec.fingerprints import differences
+from omr_scenarios.spec.fingerprints import differences, settings_digests
 from omr_scenarios.spec.grid import TABLE_FILE, as_flags
 from omr_scenarios.spec.sources import UNSAVED, to_toml
 from omr_scenarios.sweeping.cells import Cell, Plan
@@ -140,10 +139,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "rules": RULES_VERSION,
         "command": plan.command,
         "grid": [[key, values] for key, values in plan.grid.items()],
-        "scenario": {
-            key: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-            for key, value in _placeless(data).items()
-        },
+        "scenario": settings_digests(data),
     }
 
 
@@ -152,17 +148,6 @@ def _pop_defaults(data: dict[str, Any], table: str) -> int:
     if data.get(table) == {}:
         del data[table]
     return version
-
-
-def _placeless(data: Any, key: str = "") -> Any:
-    """Files count by their contents, which each cell records, so a project can move."""
-    if isinstance(data, dict):
-        return {key: _placeless(each, key) for key, each in data.items() if key != "python_path"}
-    if isinstance(data, list):
-        return [_placeless(each, key) for each in data]
-    if isinstance(data, str):
-        return Path(data).name if key == "path" else data
-    return data if isinstance(data, int | float) else str(data)
 
 
 def _difference(part: str, stored: dict[str, Any], manifest: dict[str, Any]) -> str:

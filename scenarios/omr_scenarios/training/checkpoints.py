@@ -17,7 +17,7 @@ from omr_agents.buyers.saved import check_format, read_saved_buyer
 from omr_env.errors import InputError, check_count, check_flag
 from omr_env.limits import MAX_TRAINING_ITERATIONS
 from omr_env.protocol.rules import RULES_VERSION
-from omr_env.storage import check_writable, write_file, write_folder
+from omr_env.storage import check_writable, names_in, write_file, write_folder
 from omr_scenarios.editions import LATEST
 from omr_scenarios.ppo.buyer import ZIP_ERRORS
 from omr_scenarios.results import Result, check_destination
@@ -88,7 +88,7 @@ class TrainingFolder:
                     "pass --overwrite to start again, or choose another folder"
                 )
             self._check_replaceable()
-        elif not (self.path.is_dir() and self._holds_only_drafts()):
+        else:
             check_destination(self.path, overwrite=overwrite)
 
     def resume(self, identity: Mapping[str, Any]) -> Checkpoint:
@@ -143,19 +143,11 @@ class TrainingFolder:
         with suppress(OSError, KeyError, TypeError, ValueError):  # if there are no results yet
             summary = json.loads((self.path / "summary.json").read_bytes())
             own |= _REPORT_FILES | set(summary["files"])
-        if strangers := sorted(self._names() - own):
+        if strangers := sorted(names_in(self.path) - own):
             raise InputError(
                 f"the results would replace {self.path}, and lose {', '.join(strangers[:5])}: "
                 "move that away. The training so far is kept, for --resume"
             )
-
-    def _holds_only_drafts(self) -> bool:
-        return any(self.path.iterdir()) and not self._names()
-
-    def _names(self) -> set[str]:
-        """A kill can leave a half-written draft, which is worth nothing."""
-        names = (path.name for path in self.path.iterdir())
-        return {name for name in names if not name.startswith(f".{CHECKPOINT}.draft-")}
 
 
 def _fingerprint(table: Any) -> Any:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from omr_env.policies.generators import (
+    are_globals_seeded,
     generators_among,
     get_state,
     global_generators,
@@ -30,11 +31,13 @@ def seeded(job: object, seed: int, name: str) -> Iterator[list[Any]]:
     key = int.from_bytes(hashlib.sha256(repr((int(seed), name)).encode()).digest()[:8])
     generators = _generators(job)
     states = [(each, get_state(each)) for each in generators.values()]
+    token = are_globals_seeded.set(True)
     try:
         for own_name, generator in generators.items():
             reseed(generator, key, own_name)
         yield list(generators.values())
     finally:
+        are_globals_seeded.reset(token)
         for generator, state in states:
             set_state(generator, state)
 

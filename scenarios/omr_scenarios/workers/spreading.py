@@ -112,7 +112,8 @@ def _in_workers(
     """Finish the jobs that workers can do faithfully. If any are left, say why."""
     distinct = {tuple(map(id, each)): each for each in players}
     lineups = list(filter(has_user_code, distinct.values()))
-    numbers, work = list(jobs), [*jobs.values(), *[partial(probe, lineups, 2)] * count]
+    numbers, work = list(jobs), list(jobs.values())
+    work += [partial(probe, lineups, 2)] * count
     probes = range(len(jobs), len(work))
     with Dispatcher(work, count, board) as dispatcher:
         ways: list[UserModules | None] = [None] if dispatcher.forks else [*ways_to_send(work)]

@@ -165,7 +165,7 @@ class Unseeded(Flat):
     [
         (InCurrency, "price above 1"),
         (Updates, "Updates.update is never called"),
-        (Unseeded, "the seed may not fix"),
+        (Unseeded, "the seed does not fix"),
     ],
 )
 def test_slips_that_would_mislead_give_a_warning(seller, message):
