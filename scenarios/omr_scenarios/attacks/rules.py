@@ -40,4 +40,4 @@ def rule_in_words(rule: Rule, scale: float, *, rough: bool = False) -> str:
 def money(number: float, *, rough: bool = False) -> str:
     """To three significant digits, or two if `rough`, without trailing zeros."""
     text = amount(float(f"{number:.2g}"), 2) if rough else amount(number, 3)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    return text.rstrip("0").rstrip(".") if "." in text and "^" not in text else text

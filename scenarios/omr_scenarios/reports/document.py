@@ -1,7 +1,12 @@
-"""The parts of a report. All text in them is plain: the terminal and HTML escape it."""
+"""The parts of a report. All text in them is plain: the terminal and HTML escape it.
+
+A report leads with its verdicts, any warnings, one table and the next step. It passes all other
+parts through `as_details`: the terminal then shows them only with `--details`, and HTML keeps them
+under headings that fold. A caveat that could change the reader's conclusion is never a detail.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 if TYPE_CHECKING:
@@ -37,7 +42,21 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Table:
+class NextStep:
+    """What the reader might do next, in whole sentences."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part with a heading of its own."""
+
+    is_detail: bool = field(default=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Table(Section):
     """The first `labels` columns are text, and the rest figures."""
 
     title: str
@@ -48,13 +67,13 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Notes:
+class Notes(Section):
     title: str
     lines: Sequence[str]
 
 
 @dataclass(frozen=True)
-class Plot:
+class Plot(Section):
     """Shown in HTML only. `draw` fills an empty figure, and runs only if it is wanted."""
 
     name: str
@@ -68,4 +87,18 @@ class Plot:
         return draw_figure(self.draw)
 
 
-Part: TypeAlias = Title | Verdict | Table | Notes | Plot
+Part: TypeAlias = Title | Verdict | NextStep | Table | Notes | Plot
+
+
+def as_details(*sections: Table | Notes | Plot) -> list[Part]:
+    return [replace(each, is_detail=True) for each in sections]
+
+
+def split_details(parts: Sequence[Part]) -> tuple[list[Part], list[Part]]:
+    """The main parts and the details, each in their order. Notes with no lines are dropped."""
+    main: list[Part] = []
+    details: list[Part] = []
+    for part in parts:
+        if not isinstance(part, Notes) or part.lines:
+            (details if isinstance(part, Section) and part.is_detail else main).append(part)
+    return main, details

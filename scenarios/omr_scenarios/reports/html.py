@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from omr_scenarios.reports.document import Part
+from omr_scenarios.reports.document import Part, split_details
 from omr_scenarios.reports.plotting import to_svg
 
 if TYPE_CHECKING:
@@ -42,8 +42,10 @@ class Figures(dict[str, "Figure"]):
 def _render(parts: list[Part], **facts: Any) -> str:
     source = (Path(__file__).parent / "report.html.jinja").read_text(encoding="utf-8")
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    kinds = [(type(part).__name__, part) for part in parts]
-    return templates.from_string(source).render(parts=kinds, image=_image, **facts)
+    main, details = (
+        [(type(part).__name__, part) for part in each] for each in split_details(parts)
+    )
+    return templates.from_string(source).render(main=main, details=details, image=_image, **facts)
 
 
 def _image(figure: "Figure") -> str:

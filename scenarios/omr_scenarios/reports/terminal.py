@@ -1,6 +1,7 @@
 """A report on the terminal. Everything is printed as `Text`, so names are never markup."""
 
 import io
+import os
 import sys
 from functools import partial
 
@@ -9,23 +10,48 @@ from rich.console import Console, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from omr_scenarios.reports.document import Notes, Part, Table, Title, Verdict
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Plot,
+    Table,
+    Title,
+    Verdict,
+    split_details,
+)
 from omr_scenarios.reports.text import encodable, printable
 
 _TONES = {"bad": "bold red", "good": "bold green", "neutral": "bold"}
-_PIPED_WIDTH = 110
+_PIPED_WIDTH, _LEAST_WIDTH = 100, 20
 _ASCII_HEAD = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
-def print_report(parts: list[Part]) -> None:
+def print_report(parts: list[Part], *, details: bool = True) -> None:
     console = Console()
     if not console.is_terminal:
-        console.width = _PIPED_WIDTH
-    console.file.write(_render(parts, console))
+        console.width = _piped_width()
+    console.file.write(_render(_shown(parts, details), console))
 
 
-def to_text(parts: list[Part]) -> str:
-    return _render(parts, Console(file=io.StringIO(), width=_PIPED_WIDTH, force_jupyter=False))
+def to_text(parts: list[Part], *, details: bool = True) -> str:
+    console = Console(file=io.StringIO(), width=_piped_width(), force_jupyter=False)
+    return _render(_shown(parts, details), console)
+
+
+def _piped_width() -> int:
+    columns = os.environ.get("COLUMNS", "")
+    return max(_LEAST_WIDTH, int(columns)) if columns.isdecimal() and int(columns) else _PIPED_WIDTH
+
+
+def _shown(parts: list[Part], details: bool) -> list[Part]:
+    """The next step comes last, where the eye rests when a command ends."""
+    main, rest = split_details([part for part in parts if not isinstance(part, Plot)])
+    steps = [part.text for part in main if isinstance(part, NextStep)]
+    if rest and not details:
+        steps.append("Add --details to see the rest of this report.")
+    shown: list[Part] = [part for part in main if not isinstance(part, NextStep)]
+    return [*shown, *(rest if details else []), *([NextStep(" ".join(steps))] if steps else [])]
 
 
 def _render(parts: list[Part], console: Console) -> str:
@@ -47,6 +73,8 @@ def _pieces(part: Part, encoding: str) -> list[RenderableType]:
     match part:
         case Title():
             return [text(part.text, "bold"), text(part.subtitle, "dim")]
+        case NextStep():
+            return [Text.assemble(text("Next: ", "bold"), text(part.text))]
         case Verdict():
             return [Text.assemble(text(f"{part.subject}: ", _TONES[part.tone]), text(part.text))]
         case Table():

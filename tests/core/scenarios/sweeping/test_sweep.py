@@ -80,7 +80,7 @@ def test_regret_a_round_is_plotted_against_rounds_on_a_log_axis():
     }
     result = sweep(scenario, {"sellers.<$script$>.price": [0.5, 0.25], "rounds": [400, 4]})
     assert result.summary["rounds"] is None
-    assert "regret a round is 0.2500 to 0.5000 at 4 rounds" in " ".join(str(result).split())
+    assert "regret a round is 0.25 to 0.50 at 4 rounds" in " ".join(str(result).split())
     (axes,) = result.figures()["regret"].axes
     assert (axes.get_xlabel(), axes.get_xscale()) == ("rounds", "log")
     lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
