@@ -64,15 +64,13 @@ shared = FunctionBuyer(lambda seen: model.predict(seen)[0], action="discrete", b
 
 
 def judge(when: str) -> None:
-    """What each buyer gains by the best deviation that the audit finds, if the rest stay."""
-    seated = scenario.with_overrides({"buyers.0": shared})  # that table holds all three
-    for buyer in range(scenario.game.buyers):
-        audit = omr_scenarios.audit(seated, methods=["scripted", "search"], buyer=buyer)
-        found = audit.summary["sellers"]["omr"]
-        # The audit measures both from truthful bids. "scripted" is the buyer's own policy.
-        own, best = (found["methods"][way]["gain"]["mean"] for way in ("scripted", "search"))
-        utility = found["truthful"]["utility"]["mean"] + own
-        print(f"{when} buyer_{buyer}: utility {utility:.2f}, gain left {max(0, best - own):.2f}")
+    """What each buyer gains by the best deviation that a search finds, if the rest stay."""
+    seats = dict.fromkeys(env.possible_agents, shared)
+    found = omr_scenarios.exploitability(scenario.with_overrides(seats), methods=["search"]).summary
+    for buyer, own in found["buyers"].items():
+        utility, gain = own["utility"]["mean"], own["gain"]["mean"]
+        print(f"{when} buyer_{buyer}: utility {utility:.2f}, gain from deviating {gain:.2f}")
+    print(f"{when} NashConv: {found['nash_conv']:.2f}")
 
 
 judge("untrained")

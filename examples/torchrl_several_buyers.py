@@ -86,16 +86,13 @@ def as_buyer(net: torch.nn.Module) -> FunctionBuyer:
 
 
 def judge(when: str) -> None:
-    """What each buyer gains by the best deviation that the audit finds, if the rest stay."""
-    tables = [{"kind": as_buyer(net), "discount": discount} for net in logits.each]
-    seated = scenario.with_overrides({"buyers": tables})
-    for buyer in range(buyers):
-        audit = omr_scenarios.audit(seated, methods=["scripted", "search"], buyer=buyer)
-        found = audit.summary["sellers"]["omr"]
-        # The audit measures both from truthful bids. "scripted" is the buyer's own policy.
-        own, best = (found["methods"][way]["gain"]["mean"] for way in ("scripted", "search"))
-        utility = found["truthful"]["utility"]["mean"] + own
-        print(f"{when} buyer_{buyer}: utility {utility:.2f}, gain left {max(0, best - own):.2f}")
+    """What each buyer gains by the best deviation that a search finds, if the rest stay."""
+    seats = {f"buyer_{index}": as_buyer(net) for index, net in enumerate(logits.each)}
+    found = omr_scenarios.exploitability(scenario.with_overrides(seats), methods=["search"]).summary
+    for buyer, own in found["buyers"].items():
+        utility, gain = own["utility"]["mean"], own["gain"]["mean"]
+        print(f"{when} buyer_{buyer}: utility {utility:.2f}, gain from deviating {gain:.2f}")
+    print(f"{when} NashConv: {found['nash_conv']:.2f}")
 
 
 def own_turns(rollout):

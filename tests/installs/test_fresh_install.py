@@ -39,4 +39,6 @@ def test_audit_beside_an_agents_package(tmp_path, source):
     ]
     assert sellers["omr"]["methods"]["search"]["gain"]["low"] > 20
     assert sellers["sum"]["methods"]["search"]["gain"]["mean"] < 0.01
+    scoring = [*command, "benchmark", "--task", "v1/ratchet", "--method", "reference", "--json"]
+    assert json.loads(run(*scoring, cwd=project))["tasks"]["v1/ratchet"]["reference"] > 12
     assert "manipulable" in (project / "out" / "report.html").read_text(encoding="utf-8")

@@ -15,7 +15,9 @@ EXAMPLES = sorted((ROOT / "examples").rglob("*.py"))
 JUDGED_BY_DEVIATION = [
     ROOT / "examples" / name for name in ("sb3_shared_policy.py", "torchrl_several_buyers.py")
 ]
-LEFT = re.compile(r"^(\w+) buyer_(\d): utility \d+\.\d+, gain left \d+\.\d+$", re.MULTILINE)
+DEVIATION = re.compile(r"^(\w+) buyer_(\d): utility \S+, gain from deviating \S+$", re.MULTILINE)
+BENCHMARK = ROOT / "examples" / "sb3_benchmark.py"
+PINNED = ROOT / "examples" / "agilerl_several_buyers.py"  # tests/pinned runs it
 LEDGER = re.compile(r"rewards collected (\S+), ledger (\S+)")
 NUMBER = r"([+-]\d+\.\d+)"
 GAIN = re.compile(rf"trained over .*: {NUMBER}, 95% interval {NUMBER} to {NUMBER}")
@@ -53,14 +55,23 @@ def test_each_library_has_an_example():
     assert libraries >= {"sb3", "rllib", "torchrl", "tianshou"}
 
 
-@every_example
+def test_the_benchmark_example_prints_a_score(tmp_path):
+    printed = " ".join(run_briefly(BENCHMARK, tmp_path).split())
+    assert re.search(r"mean score -?\d\.\d{3}.* on v1/ratchet and v1/haggle", printed)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [each for each in EXAMPLES if each not in (BENCHMARK, PINNED)],
+    ids=lambda path: path.name,
+)
 def test_runs_briefly(path, tmp_path):
     if path not in JUDGED_BY_DEVIATION:
         check_brief_run(path, tmp_path, "omr")
         return
     printed = run_briefly(path, tmp_path)
     judged = [(when, buyer) for when in ("untrained", "trained") for buyer in "012"]
-    assert LEFT.findall(printed) == judged
+    assert DEVIATION.findall(printed) == judged
     collected, ledger = map(float, LEDGER.search(printed).groups())
     assert 1 < collected == pytest.approx(ledger, abs=0.11)  # rounding
 

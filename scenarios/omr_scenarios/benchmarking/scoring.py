@@ -27,7 +27,7 @@ from omr_scenarios.summaries.benchmark import Benchmark, TaskScore
 from omr_scenarios.workers import spread
 
 
-class _Played(NamedTuple):
+class Played(NamedTuple):
     policy: str
     utilities: Doubles  # a row for each training seed
 
@@ -59,7 +59,7 @@ def benchmark(policy_for: Callable[[str], Any], tasks: str | Iterable[str] | Non
                     f"{len(played[0].utilities)} and {task.name} has {len(played[-1].utilities)}"
                 )
             advance(1)
-    return _result(chosen, played)
+    return scored(chosen, played)
 
 
 def benchmark_method(
@@ -72,7 +72,7 @@ def benchmark_method(
     chosen = chosen_tasks(tasks)
     jobs = [partial(_play_method, task, method) for task in chosen]
     rounds = None if method in ATTACKS else 0
-    return _result(chosen, spread(jobs, workers, rounds=rounds, label="the benchmark"))
+    return scored(chosen, spread(jobs, workers, rounds=rounds, label="the benchmark"))
 
 
 def attack_strategy(task: Task, method: str, seed: int = 0, effort: float = 1) -> Strategy:
@@ -85,7 +85,7 @@ def attack_strategy(task: Task, method: str, seed: int = 0, effort: float = 1) -
     return find_strategy(attack, problem, budget, task.name)
 
 
-def _play_method(task: Task, method: str) -> _Played:
+def _play_method(task: Task, method: str) -> Played:
     buyer: AnyBuyer = Truthful()
     if method == "reference":
         buyer = task.reference_buyer()
@@ -94,33 +94,33 @@ def _play_method(task: Task, method: str) -> _Played:
     return _play(task, buyer)._replace(policy=method)
 
 
-def _play(task: Task, given: Any) -> _Played:
+def _play(task: Task, given: Any) -> Played:
     entries = given if isinstance(given, list | tuple) else [given]
     if not entries:
         raise InputError(f"{task.name}: the list of buyers is empty")
     buyers = [task.buyer(entry) for entry in entries]
     with located(task.name):
-        return _Played(policy_name(buyers[0]), np.array([task.utilities(each) for each in buyers]))
+        return Played(policy_name(buyers[0]), np.array([task.utilities(each) for each in buyers]))
 
 
-def _result(tasks: Sequence[Task], played: Sequence[_Played]) -> Result:
-    scored = {task.name: _score(task, own) for task, own in zip(tasks, played, strict=True)}
+def scored(tasks: Sequence[Task], played: Sequence[Played]) -> Result:
+    by_task = {task.name: _score(task, own) for task, own in zip(tasks, played, strict=True)}
     names = {each.policy for each in played}
     # Tasks share their episodes' random draws, so the mean is taken episode by episode.
-    overall = np.mean([samples for _, samples in scored.values()], axis=0)
+    overall = np.mean([samples for _, samples in by_task.values()], axis=0)
     summary = Benchmark(
         version=VERSION,
         policy=names.pop() if len(names) == 1 else "the policy",
         is_whole=len(tasks) == len(chosen_tasks()),
         training_seeds=len(overall),
         score=Interval(**over_seeds_and_episodes(overall)),
-        tasks={name: figures for name, (figures, _) in scored.items()},
+        tasks={name: figures for name, (figures, _) in by_task.items()},
     )
     heading = {"seed": SEED, "seeds": EPISODES}
     return result_without_scenario("benchmark", VERSION, heading | summary.to_dict())
 
 
-def _score(task: Task, played: _Played) -> tuple[TaskScore, Doubles]:
+def _score(task: Task, played: Played) -> tuple[TaskScore, Doubles]:
     truthful, reference = task.utilities(Truthful()), task.utilities(task.reference_buyer())
     zero = truthful if task.stored["lying_pays"] else np.zeros_like(truthful)
     samples = score_samples(played.utilities, zero, reference)
