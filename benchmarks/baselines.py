@@ -30,16 +30,17 @@ ACCESS = {
 
 INTRODUCTION = """# Baselines
 
-Scores on [benchmark {version}](benchmark.md), where 0 is truthful bidding and 1 the reference. Each is
-a mean over {seeds} training seeds and {episodes:,} held-out episodes, and ± is a 95% interval over both.
+Scores on [benchmark {version}](benchmark.md), where 0 is truthful bidding and 1 the reference.
+Each is a mean over {seeds} training seeds and {episodes:,} held-out episodes, and ± is a 95%
+interval over both. A margin under 0.0005 is left out.
 """
 METHOD = """## Method
 
 `python benchmarks/baselines.py --out DIR` writes this page, and resumes if it is stopped.
 
-- **The budget is small.** PPO and RecurrentPPO play at most {rounds:,} rounds of each task, with one
-  set of settings that was not tuned. The figures show what they learn that quickly, and not the
-  most that they can learn.
+- **The budget is small.** PPO and RecurrentPPO play at most {rounds:,} rounds of each task,
+  with one set of settings, chosen after a few trials on three tasks. The figures show what they
+  learn that quickly, and not the most that they can learn.
 - **The attacks are not held to the budget.** They run at the default budgets of `omr audit`, and
   can replay an episode with other bids, so they compare with the learners only as reference points.
 - Both learners are Stable-Baselines3's, on {games} games at once, with rewards normalised. They
