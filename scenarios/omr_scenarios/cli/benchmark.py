@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 def benchmark(
     tasks: Annotated[
         list[str] | None,
-        typer.Option("--task", metavar="NAME", help="Only this task, as v1/ratchet. Repeatable."),
+        typer.Option(
+            "--task", metavar="NAME", help="Score only this task, such as v1/ratchet. Repeatable."
+        ),
     ] = None,
     method: Annotated[
         str | None,
@@ -37,6 +39,7 @@ def benchmark(
     workers: shared.Workers = None,
     out: shared.Out = None,
     overwrite: shared.Overwrite = False,
+    details: shared.Details = False,
     as_json: shared.AsJson = False,
 ) -> None:
     """Score a buyer on fixed tasks: 0 for truthful bids, and 1 for the best known strategy."""
@@ -53,4 +56,4 @@ def benchmark(
         policy_for, _ = import_named(policy, [str(Path.cwd().resolve())])
         return scoring.benchmark(policy_for, names)
 
-    shared.deliver(work, out, overwrite, as_json)
+    shared.deliver(work, out, overwrite, as_json, details)

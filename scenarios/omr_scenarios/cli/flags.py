@@ -23,6 +23,7 @@ class CommonFlags:
     assignments: shared.Assignments = None
     out: shared.Out = None
     overwrite: shared.Overwrite = False
+    details: shared.Details = False
     as_json: shared.AsJson = False
 
     @property
@@ -62,7 +63,14 @@ def command(work: Callable[..., "Result"]) -> Callable[..., None]:
             given[name] = group(**{field: given.pop(field) for field in fields[name]})
         common = given["common"]
         resume = isinstance(common, ResumableFlags) and common.resume
-        shared.deliver(lambda: work(**given), common.out, common.overwrite, common.as_json, resume)
+        shared.deliver(
+            lambda: work(**given),
+            common.out,
+            common.overwrite,
+            common.as_json,
+            common.details,
+            resume,
+        )
 
     flags = [
         flag.replace(kind=flag.KEYWORD_ONLY)

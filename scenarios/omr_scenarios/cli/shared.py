@@ -24,33 +24,60 @@ ScenarioArgument = Annotated[
 Sellers = Annotated[
     list[str] | None,
     typer.Option(
-        "--seller", metavar="NAME", help="Only this seller, or your own module:Class. Repeatable."
+        "--seller",
+        metavar="NAME",
+        help="Use only this seller of the scenario, or your own, as module:Class. Repeatable.",
     ),
 ]
-Seeds = Annotated[int | None, typer.Option("--seeds", metavar="N", help="Episodes to play.")]
-Seed = Annotated[int | None, typer.Option("--seed", metavar="S", help="The seed (default 0).")]
+Seeds = Annotated[
+    int | None,
+    typer.Option("--seeds", metavar="N", help="The number of episodes (whole games) to play."),
+]
+Seed = Annotated[
+    int | None, typer.Option("--seed", metavar="S", help="The random seed (default 0).")
+]
 Assignments = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted scenario key. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the scenario, as in rounds=500 or market.low=0.5. Repeatable.",
+    ),
 ]
 Cartel = Annotated[
     str | None,
-    typer.Option("--cartel", metavar="WHO", help="Buyers who act as one: 0,2 or top:N or all."),
+    typer.Option(
+        "--cartel",
+        metavar="WHO",
+        help="The buyers who collude and bid as one: a list such as 0,2, or top:N for the N "
+        "largest, or all.",
+    ),
 ]
 Workers = Annotated[
     int | None,
-    typer.Option("--workers", metavar="N", help="Processes to use (default: one for each core)."),
+    typer.Option(
+        "--workers",
+        metavar="N",
+        help="The number of processes to use (default: one for each core).",
+    ),
 ]
 Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Save the results and an HTML report.")
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Save the results and an HTML report in this folder."
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
 Resume = Annotated[
     bool,
     typer.Option(
         "--resume",
-        help="Go on from the attacks kept in DIR. They are pickles: use only a DIR that you trust.",
+        help="Continue a stopped run from the finished attacks in DIR. They are Python pickles, "
+        "which can run code, so use only a DIR that you trust.",
     ),
+]
+Details = Annotated[
+    bool, typer.Option("--details", help="Print the whole report, with every table and note.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
@@ -101,6 +128,7 @@ def deliver(
     out: Path | None,
     overwrite: bool,
     as_json: bool,
+    details: bool,
     resume: bool = False,
 ) -> None:
     """Do the work with progress shown, print its result, and save it if asked."""
@@ -113,7 +141,7 @@ def deliver(
         with showing_progress(), printing(log), redirect_stdout(sys.stderr):
             result = work()
         try:
-            show(result, as_json)
+            show(result, as_json, details)
         finally:  # also when a closed pipe cuts the printing short
             if out is not None:
                 destination.save(result)
@@ -128,7 +156,7 @@ def complain(message: str, error: BaseException) -> None:
         print(printable(line), file=sys.stderr)
 
 
-def show(result: "Result", as_json: bool) -> None:
+def show(result: "Result", as_json: bool, details: bool) -> None:
     from omr_env.errors import InputError
     from omr_scenarios.reports import present
     from omr_scenarios.reports.terminal import print_report
@@ -138,7 +166,7 @@ def show(result: "Result", as_json: bool) -> None:
         if as_json:
             sys.stdout.write(to_json(result.summary))
         else:
-            print_report(present(result))
+            print_report(present(result), details=details)
         sys.stdout.flush()
     except OSError as error:
         if error.errno != errno.ENOSPC:

@@ -18,17 +18,22 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="KEY=A,B",
-            help="A dotted key and its TOML values, or a range such as seed=0..9. Repeatable.",
+            help="A key of the scenario and the values to try, as in rounds=100,1000 or "
+            "seed=0..9. Repeatable. Each combination of values is one cell.",
         ),
     ] = None,
     audit: Annotated[
-        bool, typer.Option("--audit", help="Audit each cell, in place of running it.")
+        bool, typer.Option("--audit", help="Audit each cell, instead of only running it.")
     ] = False,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Cells at once (default: one for each core).")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of cells to run at once (default: one for each core)."
+        ),
     ] = None,
     ray: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Play on this running Ray cluster.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Run the cells on the Ray cluster at this address."),
     ] = None,
     sellers: shared.Sellers = None,
     seeds: shared.Seeds = None,
@@ -36,14 +41,19 @@ def sweep(
     assignments: shared.Assignments = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keep cells, table and report. Run again to resume."),
+        typer.Option(
+            metavar="DIR",
+            help="Save each finished cell, the table and the report in this folder. Repeat the "
+            "command to resume a stopped sweep.",
+        ),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Discard the sweep in DIR, and start again.")
     ] = False,
+    details: shared.Details = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Run or audit a scenario over a grid of keys and seeds."""
+    """Run or audit a scenario for every combination of some settings."""
     from omr_env.errors import InputError
     from omr_scenarios.progress import showing_progress
     from omr_scenarios.spec.grid import parse_grid
@@ -70,7 +80,7 @@ def sweep(
         print("Stopped.", kept if out else "With --out, a sweep can resume.", file=sys.stderr)
         raise typer.Exit(shared.INTERRUPTED) from None
     with shared.refusing_bad_input():
-        shared.show(result, as_json)
+        shared.show(result, as_json, details)
     if out is not None:
         print(f"Saved. The report is {out / 'report.html'}", file=sys.stderr)
     if result.summary["failed"]:

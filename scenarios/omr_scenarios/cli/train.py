@@ -15,12 +15,18 @@ _INTERRUPTED = 130
 def train(
     scenario: shared.ScenarioArgument,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For checkpoints, the buyer and the report.")
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder for checkpoints, the trained buyer and the report."
+        ),
     ],
     sellers: Annotated[
         list[str] | None,
         typer.Option(
-            "--seller", metavar="NAME", help="Or your own module:Class (default: the first)."
+            "--seller",
+            metavar="NAME",
+            help="The seller to train against: one of the scenario's (default: the first), or "
+            "your own, as module:Class.",
         ),
     ] = None,
     buyers: Annotated[
@@ -30,27 +36,35 @@ def train(
     learners: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="WHO", help="Buyers who train together, each for itself: 0,2 or top:N or all."
+            metavar="WHO",
+            help="Train several buyers at once, each for its own utility: a list such as 0,2, or "
+            "top:N for the N largest, or all.",
         ),
     ] = None,
     cartel: shared.Cartel = None,
     method: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="ppo, or learn: no PyTorch (default: ppo; with --learners, learn)."
+            metavar="NAME",
+            help="The training method: ppo, which needs PyTorch, or learn, which does not "
+            "(default: ppo, or learn with --learners).",
         ),
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Rounds to train for, over all games.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of rounds to train for, added up over all games."
+        ),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on from the checkpoint in DIR.")
+        bool, typer.Option("--resume", help="Continue from the checkpoint in DIR.")
     ] = False,
     seeds: shared.Seeds = None,
     seed: shared.Seed = None,
     assignments: shared.Assignments = None,
     workers: shared.Workers = None,
     overwrite: shared.Overwrite = False,
+    details: shared.Details = False,
     as_json: shared.AsJson = False,
 ) -> None:
     """Train buyers against one seller, save them, and score them against truthful bids."""
@@ -89,5 +103,5 @@ def train(
                 instead = " in place of --overwrite" if overwrite else ""
                 print(f"Stopped. To go on, run it again with --resume{instead}.", file=sys.stderr)
             raise typer.Exit(_INTERRUPTED) from None
-        shared.show(result, as_json)
+        shared.show(result, as_json, details)
         print(f"Saved. The report is {out / 'report.html'}", file=sys.stderr)
