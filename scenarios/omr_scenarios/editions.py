@@ -23,6 +23,8 @@ class Edition:
     deviation_methods: tuple[str, ...] = ("plan", "search", "learn")  # for trained learners
     # Comparisons spend little on a seller whose proven bound is under this share of the utility.
     negligible_gain: float = 0.0
+    # Whether repeat buyers are tried alone against a seller that their cartel could not game.
+    tries_every_seller_alone: bool = True
     training_method: str = "ppo"
     self_play_method: str = "learn"
 
@@ -55,6 +57,7 @@ _THIRD = replace(
     deviation_methods=_DEFAULT_ATTACKS,
     negligible_gain=0.005,
     table_reading=3,
+    tries_every_seller_alone=False,
 )
 
 EDITIONS = {each.number: each for each in (FIRST, _SECOND, _THIRD)}

@@ -95,7 +95,7 @@ def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = Fal
     if settings.harden:
         summary.hardening = hardening(examined, twins)
     if settings.repeat_buyers:
-        summary.repeat_buyers = each_alone(scenario, workers)
+        summary.repeat_buyers = each_alone(scenario, examined, workers)
     return Audited(scenario, examined, summary)
 
 

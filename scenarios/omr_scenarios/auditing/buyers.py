@@ -1,5 +1,7 @@
 """Who is audited, and what each of a table's repeat buyers could take alone."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from omr_scenarios.attacks import ATTACKS
@@ -10,12 +12,13 @@ from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.spec.scenario import Scenario
-from omr_scenarios.summaries.audit import AuditedBuyer, LoneAttack, RepeatBuyer
+from omr_scenarios.summaries.audit import AuditedBuyer, LoneAttack, RepeatBuyer, Verdict
 from omr_scenarios.summaries.base import Interval
 
 _FEW_LATER_ROUNDS = 3
 _MOST_EPISODES_ALONE = 16
 _NAMED_MEMBERS = 100
+_MAY_GAIN = ("manipulable", "too few episodes")
 
 
 def describe_buyer(scenario: Scenario, problem: Problem) -> AuditedBuyer:
@@ -46,24 +49,28 @@ def _seldom_returns(problem: Problem, rounds: float) -> bool:
     return bool((ends - np.arange(len(ends)) - 1).max() < _FEW_LATER_ROUNDS)
 
 
-def each_alone(scenario: Scenario, workers: int | None) -> list[RepeatBuyer]:
+def each_alone(
+    scenario: Scenario, together: Mapping[str, SellerAudit], workers: int | None
+) -> list[RepeatBuyer]:
     """A plan for each of the `audit.repeat_buyers` with most at stake, against each seller.
 
+    `together` are the audits of their cartel. Where that showed no gain, they are not tried alone.
     The buyer who is shown to gain most comes first, and among equals the one with most at stake.
     """
     apart = scenario.with_overrides({"cartel": None, "audit.buyer_id": None, "audit.buyer": None})
     ids, parts = apart.buyer_ids(), shares(apart.game)
     buyers = parts.repeat_buyers(scenario.settings.audit.repeat_buyers)
-    problems = {
-        (buyer, name): problem_of(apart, name, buyer) for buyer in buyers for name in apart.sellers
-    }
+    edition = scenario.settings.audit.edition
+    tries_all = edition.tries_every_seller_alone or not set(buyers) <= set(scenario.cartel or ())
+    tried = [name for name, each in together.items() if tries_all or each.verdict.kind in _MAY_GAIN]
+    problems = {(buyer, name): problem_of(apart, name, buyer) for buyer in buyers for name in tried}
     labelled = {
         f"{name}, as buyer {buyer}" + (f" ({ids[buyer]})" if ids else ""): each
         for (buyer, name), each in problems.items()
     }
     episodes = min(scenario.seeds, _MOST_EPISODES_ALONE)
     examined = dict(zip(problems, begin(labelled, episodes, workers).values(), strict=True))
-    methods = scenario.settings.audit.edition.single_buyer_methods
+    methods = edition.single_buyer_methods
     tasks = [
         Task(each, method, ATTACKS[method].small_budget(each.problem))
         for each in examined.values()
@@ -78,7 +85,10 @@ def each_alone(scenario: Scenario, workers: int | None) -> list[RepeatBuyer]:
             rounds=float(parts.rounds[buyer]),
             stake=float(parts.stake[buyer]),
             episodes=episodes,
-            sellers={name: _alone(examined[buyer, name]) for name in apart.sellers},
+            sellers={
+                name: _alone(examined[buyer, name]) if name in tried else _not_tried()
+                for name in apart.sellers
+            },
         )
         for buyer in buyers
     ]
@@ -94,6 +104,21 @@ def _alone(examined: SellerAudit) -> LoneAttack:
         gain=(finding.figures.later or finding.figures).gain,
         extra_surplus=Interval.of(finding.score.surplus - truthful.surplus),
         lost_revenue=Interval.of(truthful.revenue - finding.score.revenue),
+    )
+
+
+def _not_tried() -> LoneAttack:
+    verdict = Verdict(
+        kind="no gain found",
+        at_least=None,
+        shown_by=None,
+        from_round=1,
+        at_most=None,
+        bounded_by=None,
+    )
+    none = Interval.exactly(0.0)
+    return LoneAttack(
+        verdict=verdict, gain=none, extra_surplus=none, lost_revenue=none, searched=False
     )
 
 

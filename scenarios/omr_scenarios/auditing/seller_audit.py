@@ -18,6 +18,7 @@ from omr_scenarios.auditing.scoring import Score, score
 from omr_scenarios.auditing.selection import runnable
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
 from omr_scenarios.auditing.warnings import warnings_on
+from omr_scenarios.running.table_facts import announce_earnings
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.summaries.audit import (
     Baseline,
@@ -132,6 +133,9 @@ def examine(
     settings, tasks = scenario.settings.audit, []
     methods = {label: runnable(settings, each, label) for label, each in problems.items()}
     examined = begin(problems, scenario.seeds, workers)
+    announce_earnings(
+        scenario, {name: each.truthful.revenue.mean() for name, each in examined.items()}
+    )
     for label, each in examined.items():
         for attack in (ATTACKS[name] for name in methods[label]):
             budget = settings.budget(attack, each.problem)

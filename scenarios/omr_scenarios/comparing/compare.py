@@ -24,7 +24,7 @@ from omr_scenarios.progress import track
 from omr_scenarios.results import Result, make_result
 from omr_scenarios.running.destination import Destination
 from omr_scenarios.running.replay import flat_seller, is_table, replay
-from omr_scenarios.running.table_facts import best_flat
+from omr_scenarios.running.table_facts import best_flat, final_prices
 from omr_scenarios.spec.kinds import as_table
 from omr_scenarios.spec.library import library as library_for
 from omr_scenarios.spec.scenario import Scenario, load, load_with
@@ -173,7 +173,9 @@ def _ranked(audited: Audited, half_life: float | None) -> Comparison:
     order = ranked(
         {name: each.strategic.revenue for name, each in sellers.items() if each.strategic}
     )
-    return Comparison(**audited.summary.to_dict(), **order, **unless_none(half_life=half_life))
+    prices = final_prices(audited.scenario) if half_life else None
+    optional = unless_none(half_life=half_life, final_prices=prices or None)
+    return Comparison(**audited.summary.to_dict(), **order, **optional)
 
 
 def _unpinned(resolved: dict[str, Any], written: Any) -> dict[str, Any]:
