@@ -68,6 +68,7 @@ nav:
       - paper.md
       - optimum.md
   - Also:
+      - statistics.md
       - glossary.md
       - api.md
       - performance.md
