@@ -14,6 +14,7 @@ from omr_env.engine.players import AnyBuyer
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.evaluation import AttackResult, evaluate, notably_above
+from omr_scenarios.auditing.own_policy import own_policy
 from omr_scenarios.auditing.scoring import Score, score
 from omr_scenarios.auditing.selection import runnable
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
@@ -108,6 +109,7 @@ class SellerAudit:
             strategic=None if self.choice is None else self._strategic(self.choice),
             methods=self.methods,
             bound=self.bound,
+            **unless_none(own_policy=own_policy(self.findings)),
             warnings=warnings_on(self.findings, self.truthful, self.bound, self.verdict),
             small_budget=self.small_budget,
         )

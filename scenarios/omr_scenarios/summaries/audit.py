@@ -107,6 +107,15 @@ class Strategic(Model):
     revenue_range: RevenueRange | None = None
 
 
+class OwnPolicy(Model):
+    """The policy that the scenario gives the buyer, beside the best attack."""
+
+    name: str
+    method: str  # the key that its figures have in `methods`
+    best_attack: str | None
+    lead: Interval | None  # its utility less that attack's, paired by episode
+
+
 class Findings(Model):
     """What all the methods found against one seller."""
 
@@ -115,10 +124,16 @@ class Findings(Model):
     strategic: Strategic | None  # None if no method had the whole game in view
     methods: dict[str, MethodResult]
     bound: Bound | None
+    own_policy: OwnPolicy | None = None
     warnings: list[str] = Field(default_factory=list)  # signs that these findings may be wrong
     small_budget: bool = (
         False  # the attacks were cut short, as the bound leaves them little to find
     )
+
+    def label(self, method: str) -> str:
+        """What a report calls a method: the buyer's own policy goes by its name."""
+        own = self.own_policy
+        return f"{own.name} ({method})" if own and own.method == method else method
 
     @property
     def exact(self) -> MethodResult | None:

@@ -63,7 +63,7 @@ def _gains(summary: AuditSummary) -> Plot:
                         fontsize=10,
                     )
                 places.append(place)
-                names.append(f"{label(name)}: {way}")
+                names.append(f"{label(name)}: {label(seller.label(way))}")
                 place += 1
             place += 0.5
         gains.set_yticks(places, names)

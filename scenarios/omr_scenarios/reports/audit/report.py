@@ -2,6 +2,7 @@
 
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.phrases import amount, bound, capitalised, counted, listed, plus_minus, share
+from omr_scenarios.reports.audit.own_policy import own_policy_verdicts
 from omr_scenarios.reports.audit.plots import plots
 from omr_scenarios.reports.audit.strategies import attack_notes
 from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict, verdict_on
@@ -31,6 +32,7 @@ def present(result: Reported) -> list[Part]:
     for name in summary.sellers:
         parts.append(verdict_on(summary, name, plays[name]))
         parts += warning_parts({name: summary.sellers[name].warnings})
+        parts += own_policy_verdicts(summary, name)
         if name in controls:
             parts.append(controls[name])
     parts += [hardening_verdict(summary, name) for name in summary.hardening]
@@ -73,7 +75,9 @@ def _table(summary: AuditSummary) -> Table:
                 shown = "0*"
             after = amount((utility + gain.mean) * scale)
             revenue = a_round(figures.revenue.mean, summary) if figures.whole_game else "-"
-            rows.append([name, method, after, shown, share(gain.mean, utility), revenue])
+            rows.append(
+                [name, seller.label(method), after, shown, share(gain.mean, utility), revenue]
+            )
             for later in filter(None, [first_lie_gain(figures, summary), figures.later]):
                 before, gained = later.truthful_utility, later.gain.mean
                 cells = amount((before + gained) * scale), plus_minus(later.gain, scale)
