@@ -188,6 +188,8 @@ def test_python_objects_controls_and_damaged_files_resume(tmp_path, attacks):
     assert attacks == every[1:]
     assert (resumed.summary, resumed.details) == (unbroken.summary, unbroken.details)
     assert omr_scenarios.load_result(tmp_path).summary == unbroken.summary
+    with pytest.raises(InputError, match="holds finished results"):
+        audit(out=tmp_path, resume=True)
 
 
 def test_a_tables_two_half_lives_are_kept_apart(tmp_path, attacks):

@@ -14,6 +14,7 @@ from functools import partial
 import pytest
 import threadpoolctl
 
+import omr_env
 import omr_scenarios
 from omr_env.errors import InputError
 from omr_scenarios.running import run as running
@@ -92,6 +93,20 @@ def test_an_error_is_raised_without_waiting_for_earlier_jobs():
     with pytest.raises(InputError, match="second") as caught:
         spread(jobs, 2)
     assert "in fail" in str(caught.value.__cause__)
+
+
+def test_a_users_mistake_does_not_wait_behind_built_in_sellers(monkeypatch):
+    class Broken(omr_env.Seller):
+        def commit(self, view):
+            return float("nan")
+
+    played, play = [], running.play
+    monkeypatch.setattr(
+        running, "play", lambda *given, **keys: played.append(given[1]) or play(*given, **keys)
+    )
+    with pytest.raises(InputError, match=r"Broken\.commit"):
+        omr_scenarios.run(omr_scenarios.load("small", {"sellers.mine": Broken()}), workers=1)
+    assert [type(each) for each in played] == [Broken]
 
 
 def test_a_warning_that_the_caller_made_an_error_stops_the_job():

@@ -19,8 +19,8 @@ from omr_env.storage import names_in, remove_folder, write_file, write_folder
 from omr_scenarios.results import Result, check_destination, load_result, to_json
 from omr_scenarios.spec.fingerprints import differences, settings_digests
 from omr_scenarios.spec.sources import UNSAVED, to_toml
+from omr_scenarios.workers.digests import digest
 from omr_scenarios.workers.store import SUFFIX, JobStore, keeping_jobs_in
-from omr_scenarios.workers.user_code import digest
 
 log = logging.getLogger("omr_scenarios.resume")
 
@@ -67,6 +67,11 @@ class Destination(NamedTuple):
         folder, identity = _Folder(self.out), _identity(blank())
         if self.resume and not folder.is_unfinished:
             finished = load_result(self.out)
+            if UNSAVED in to_toml(finished.scenario, self.out):
+                raise InputError(
+                    f"{self.out} holds finished results, which load_result opens. Their Python "
+                    "objects were not saved, so it cannot be told whether they are this work's"
+                )
             folder.check_same(_identity(finished), identity)
             log.info("The work in %s is already finished.", self.out)
             return finished

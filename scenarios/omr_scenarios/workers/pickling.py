@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from omr_scenarios.workers.user_code import digest, is_local, local_modules
+from omr_scenarios.workers.digests import digest
+from omr_scenarios.workers.user_code import is_local, local_modules
 
 
 class UnusableModule(BaseException):

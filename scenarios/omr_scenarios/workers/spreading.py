@@ -37,8 +37,9 @@ def spread(
     names: Sequence[str] | None = None,
     players: Iterable[Players] = (),
 ) -> list[Value]:
-    """`[job() for job in jobs]`, with up to `workers` jobs at once, started in their order.
+    """`[job() for job in jobs]`, with up to `workers` jobs at once.
 
+    Jobs start in their order, except that those with a user's code go first.
     Progress, prints, warnings and errors arrive as they happen. What else a job changes may be lost
     with its worker, so it must return all that it finds. If its worker dies it is tried once more.
 
@@ -61,6 +62,10 @@ def spread(
         for number, (job, name) in enumerate(zip(jobs, names, strict=True))
         if number not in results
     }
+    distinct = {tuple(map(id, each)): each for each in players}
+    lineups = list(filter(has_user_code, distinct.values()))
+    if lineups:  # a mistake in the user's code should not wait behind our own sellers
+        left = dict(sorted(left.items(), key=lambda pair: not has_user_code(pair[1])))
     count = min(count_workers(workers, rounds), len(left))
     counting = track(label, len(left)) if label and len(left) > 1 else nullcontext(lambda _: None)
     with current_board() as board, counting as advance:
@@ -71,7 +76,7 @@ def spread(
             results[number] = result
             advance(1)
 
-        if count > 1 and (obstacle := _in_workers(left, count, players, board, finish)):
+        if count > 1 and (obstacle := _in_workers(left, count, lineups, board, finish)):
             warnings.warn(f"this runs on one core, since {obstacle}", stacklevel=1)
         _in_place({number: job for number, job in left.items() if number not in results}, finish)
     return [results[number] for number in range(len(jobs))]
@@ -105,13 +110,11 @@ def _in_place(jobs: Mapping[int, Callable[[], Any]], finish: Callable[[int, Any]
 def _in_workers(
     jobs: Mapping[int, Callable[[], Any]],
     count: int,
-    players: Iterable[Players],
+    lineups: list[Players],
     board: Board | None,
     finish: Callable[[int, Any], None],
 ) -> str | None:
     """Finish the jobs that workers can do faithfully. If any are left, say why."""
-    distinct = {tuple(map(id, each)): each for each in players}
-    lineups = list(filter(has_user_code, distinct.values()))
     numbers, work = list(jobs), list(jobs.values())
     work += [partial(probe, lineups, 2)] * count
     probes = range(len(jobs), len(work))

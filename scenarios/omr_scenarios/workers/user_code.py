@@ -7,16 +7,14 @@ import or in a pickle.
 import dis
 import enum
 import functools
-import hashlib
 import importlib.util
 import logging
-import pickle
 import sys
 import sysconfig
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import (
     BuiltinMethodType,
     CodeType,
@@ -36,7 +34,7 @@ from omr_env.policies.single import Policy
 _OURS = ("omr_env", "omr_agents", "omr_scenarios")
 _STANDARD_LIBRARY = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
 _SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
-_COLLECTIONS = (list, tuple, deque, set, frozenset)
+COLLECTIONS = (list, tuple, deque, set, frozenset)
 
 Parts = Iterable[tuple[object, Any]]
 
@@ -71,7 +69,7 @@ def walk(root: object) -> Iterator[Reached]:
     waiting: list[tuple[object, Any, bool]] = [("", root, False)]
     while waiting:
         name, thing, is_users = waiting.pop()
-        if _is_plain(thing):
+        if is_plain(thing):
             yield Reached(str(name), thing, is_users, None)
             continue
         is_users = walker.is_users(thing) or is_users
@@ -97,24 +95,15 @@ def local_modules(root: object) -> list[str]:
         found |= {name: sys.modules[name] for name in new}
 
 
-def digest(root: object) -> str:
-    """Changes with the code and data that `root` holds, but not with a generator's state."""
-    hashed = hashlib.sha256()
-    for name, thing, _, earlier in walk(root):
-        described = _described(thing) if earlier is None else earlier
-        hashed.update(repr((name, described)).encode(errors="backslashreplace"))
-    return hashed.hexdigest()
-
-
 class _Walker:
     def __init__(self) -> None:
         self._installed: set[str] = set()  # modules of policies that the user has installed
-        self._unentered = (*generator_types(), logging.Logger)
+        self._unentered = (*generator_types(), logging.Logger, PurePath)
 
     def is_users(self, thing: Any) -> bool:
         kind = type(thing)
         if issubclass(kind, Policy | BatchPolicy):
-            functions = (each for _, each in _attributes(thing) if type(each) is FunctionType)
+            functions = (each for _, each in attributes_of(thing) if type(each) is FunctionType)
             bases = (base for base in kind.__mro__ if issubclass(base, Policy | BatchPolicy))
             self._installed.update(map(_module_name, [*bases, *functions]))
         return self._is_users_module(_module_name(thing))
@@ -135,7 +124,9 @@ class _Walker:
             return [*_enclosed(thing), *(self._named_by(thing) if is_users else ())]
         if issubclass(kind, self._unentered):
             return ()
-        return [*_contents(thing), *_attributes(thing), *[("class", kind)] * is_users]
+        if hasattr(kind, "__array__") and not is_users:  # a frame's or a tensor's parts are caches
+            return contents_of(thing)
+        return [*contents_of(thing), *attributes_of(thing), *[("class", kind)] * is_users]
 
     def _named_by(self, function: FunctionType) -> Parts:
         names, imports = _references(function.__code__)
@@ -150,7 +141,7 @@ class _Walker:
                     yield name, module
 
 
-def _is_plain(thing: Any) -> bool:
+def is_plain(thing: Any) -> bool:
     kind = type(thing)
     return kind in _SCALARS or (kind in (list, tuple) and _SCALARS.issuperset(map(type, thing)))
 
@@ -158,7 +149,7 @@ def _is_plain(thing: Any) -> bool:
 def _module_name(thing: Any) -> str:
     kind = type(thing)
     if issubclass(kind, ModuleType):
-        return str(dict(_attributes(thing)).get("__name__"))
+        return str(dict(attributes_of(thing)).get("__name__"))
     if kind is FunctionType:  # `functools.wraps` overwrites its `__module__`
         return str(thing.__globals__.get("__name__", thing.__module__))
     return str((thing if issubclass(kind, type) else kind).__module__)
@@ -179,13 +170,13 @@ def _enclosed(function: FunctionType) -> Parts:
             yield name, cell.cell_contents
 
 
-def _contents(thing: Any) -> Parts:
+def contents_of(thing: Any) -> Parts:
     kind = type(thing)
     if issubclass(kind, dict):
-        return [(_label(key), value) for key, value in list(dict.items(thing))]
+        return [(label_of(key), value) for key, value in list(dict.items(thing))]
     if issubclass(kind, set | frozenset):
-        return enumerate(sorted(thing, key=_label))
-    if issubclass(kind, _COLLECTIONS):
+        return enumerate(sorted(thing, key=label_of))
+    if issubclass(kind, COLLECTIONS):
         return enumerate(list(thing))
     if issubclass(kind, np.ndarray) and thing.dtype == object:
         return [("items", thing.tolist())]
@@ -201,7 +192,7 @@ def _contents(thing: Any) -> Parts:
     return [(name, getattr(thing, name)) for name in names]
 
 
-def _attributes(thing: Any) -> Parts:
+def attributes_of(thing: Any) -> Parts:
     """Read without running the object's own code."""
     found: dict[str, Any] = {}
     with suppress(AttributeError, TypeError):
@@ -220,7 +211,7 @@ def _attributes(thing: Any) -> Parts:
 def _references(code: CodeType) -> tuple[list[str], list[str]]:
     """The globals that it reads, and the modules that its import statements may name."""
     names, imports = set(), set()
-    for each in _with_nested(code):
+    for each in with_nested_code(code):
         steps = [step for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
         module = ""
         for number, step in enumerate(steps):
@@ -235,40 +226,15 @@ def _references(code: CodeType) -> tuple[list[str], list[str]]:
     return sorted(names), sorted(imports)
 
 
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
+def with_nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _with_nested(constant)
+            yield from with_nested_code(constant)
 
 
-def _label(key: Any) -> str:
+def label_of(key: Any) -> str:
     if type(key) is frozenset:
-        return repr(sorted(map(_label, key)))
-    is_value = _is_plain(key) or issubclass(type(key), enum.Enum | np.generic | tuple)
+        return repr(sorted(map(label_of, key)))
+    is_value = is_plain(key) or issubclass(type(key), enum.Enum | np.generic | tuple)
     return repr(key) if is_value else type(key).__name__
-
-
-def _described(thing: Any) -> object:
-    """What the walk does not show of it."""
-    kind = type(thing)
-    if _is_plain(thing):
-        return thing
-    if kind is FunctionType:
-        return thing.__qualname__, [
-            (code.co_code, code.co_names, [_label(each) for each in code.co_consts])
-            for code in _with_nested(thing.__code__)
-        ]
-    if issubclass(kind, ModuleType | type | BuiltinMethodType):
-        return getattr(thing, "__name__", None)
-    if not issubclass(kind, (dict, *_COLLECTIONS, *generator_types())):
-        with suppress(Exception):  # its state is out of sight, as a lock's is
-            if hasattr(kind, "__array__"):
-                array = np.asarray(thing.detach().cpu() if hasattr(kind, "detach") else thing)
-                content = (
-                    repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
-                )
-                return array.shape, str(array.dtype), hashlib.sha256(content).digest()
-            if not _attributes(thing) and not _contents(thing):
-                return hashlib.sha256(pickle.dumps(thing)).digest()
-    return kind.__qualname__
