@@ -58,6 +58,7 @@ nav:
       - Exact answers: exact.md
       - equilibria.md
       - sweeps.md
+      - saving.md
   - The game:
       - environment.md
       - rl-libraries.md
