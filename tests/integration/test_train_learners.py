@@ -153,7 +153,7 @@ def test_a_curves_end_is_named():
 
 def test_stored_learners_open_play_and_resume(by_search_alone):
     stored = omr_scenarios.load_result(STORED)
-    assert "The learners" in str(stored) and stored.figures()
+    assert "The trained buyers" in str(stored) and stored.figures()
     played = omr_scenarios.run(STORED / "trained.toml").summary["sellers"]["omr"]
     for buyer, each in stored.summary["learners"].items():
         assert played["utilities"][int(buyer)] == pytest.approx(each["utility"], abs=1e-6)

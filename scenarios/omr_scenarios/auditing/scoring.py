@@ -9,6 +9,7 @@ from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.measures.contexts import ContextSample
 from omr_scenarios.measures.gains import Gain, gain_figures, unseen_gain
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.progress import track
@@ -79,6 +80,7 @@ class _OwnRounds:
         self._sample: list[Doubles] = []
         own_rounds = max(1, self._span // problem.game.buyers)
         self._sampled_episodes = min(episodes, max(8, _SAMPLED_BIDS // own_rounds))
+        self._contexts = ContextSample(problem.game.dim)
         self._lies = np.zeros(2)
         self.first_lies: set[int] = set()  # of each block that has one
         self.discounted_value = 0.0
@@ -102,7 +104,9 @@ class _OwnRounds:
         spans = (rounds - problem.discount_from) * _CURVE_POINTS // self._span
         for total, column in zip(self._sums, [rounds * counts, *sums, counts], strict=True):
             total += np.bincount(spans.clip(0, _CURVE_POINTS - 1), column, _CURVE_POINTS)
-        rows, columns = np.nonzero(own[: max(0, self._sampled_episodes - block.rows.start)])
+        sampled = own[: max(0, self._sampled_episodes - block.rows.start)]
+        self._contexts.add(block, sampled)
+        rows, columns = np.nonzero(sampled)
         sample = rounds[columns], block.value[rows, columns], block.bid[rows, columns]
         self._sample.append(_thinned(np.array(sample)))
 
@@ -117,6 +121,7 @@ class _OwnRounds:
         return {
             "curves": dict(zip(self._FIELDS, means, strict=True)),
             "bids": dict(zip(self._FIELDS, sample, strict=False)),
+            "contexts": self._contexts.summary(),
         }
 
 

@@ -50,7 +50,7 @@ Cartel = Annotated[
         "--cartel",
         metavar="WHO",
         help="The buyers who collude and bid as one: a list such as 0,2, or top:N for the N "
-        "largest, or all.",
+        "biggest repeat buyers, or all.",
     ),
 ]
 Workers = Annotated[

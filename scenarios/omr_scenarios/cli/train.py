@@ -38,7 +38,7 @@ def train(
         typer.Option(
             metavar="WHO",
             help="Train several buyers at once, each for its own utility: a list such as 0,2, or "
-            "top:N for the N largest, or all.",
+            "top:N for the N biggest repeat buyers, or all.",
         ),
     ] = None,
     cartel: shared.Cartel = None,

@@ -6,10 +6,19 @@ import numpy as np
 
 from omr_agents import one_round_gain_bound
 from omr_scenarios.measures.estimates import ends
-from omr_scenarios.phrases import amount, bound, counted
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
+from omr_scenarios.phrases import amount, at_least, bound, counted, plus_minus, rounded, span
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Plot,
+    Reported,
+    Table,
+    Verdict,
+    as_details,
+)
 from omr_scenarios.reports.plotting import GREY, colour, legend_above, panels
-from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.reports.wording import UTILITY, setup_notes, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,54 +30,71 @@ def present(result: Reported) -> list[Part]:
     return [
         title(summary),
         *(_verdict(summary, name, seller) for name, seller in sellers.items()),
-        _plot(summary),
-        *(_table(name, seller, scale) for name, seller in sellers.items()),
-        Notes("How it was measured", _method(summary)),
-        *setup_notes(summary),
-        Notes(
-            "What this does not show",
-            [
-                "Many lies together can pay where no single one does, and so can a lie in another "
-                "round or one that depends on the value. `omr audit` looks for those."
-            ],
+        _gains(summary),
+        NextStep(
+            "Several lies together may pay where a single one does not, and so may a lie in "
+            "another round or one that depends on the value. Run `omr audit` to look for those."
         ),
+        _plot(summary),
+        *as_details(
+            *(_breakdown(name, seller, scale) for name, seller in sellers.items()),
+            Notes("How it was measured", _method(summary)),
+        ),
+        *setup_notes(summary),
     ]
 
 
 def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     found, scale, when = seller["deviations"], summary["value_scale"], f"{summary['round']:,}"
     if summary["episodes"] == 1:
-        return Verdict(name, "one episode gives no interval, and so no verdict.")
+        return Verdict(name, "no verdict, because one episode gives no interval. Raise --seeds.")
+
+    def bidding(deviation: dict[str, Any]) -> str:
+        lie = deviation["asked"] * scale
+        return f"bidding {abs(lie):g} {'above' if lie > 0 else 'below'} its value"
+
     best = max(found, key=lambda each: each["at_least"])
     if best["at_least"] > 0:
-        least = bound(best["at_least"] * scale, upper=False, digits=2)
-        lie = f"{best['asked'] * scale:+g}"
-        text = f"manipulable: gain of at least {least} from one lie of {lie} in round {when}."
+        text = (
+            f"manipulable: gain of at least {at_least(best['at_least'], best['gain'], scale)}. "
+            f"The buyer gets this by {bidding(best)} once, in round {when}."
+        )
         return Verdict(name, text, "bad")
     best = max(found, key=lambda each: each["gain"]["mean"])
-    text = f"no lie tried in round {when} is shown to pay. The best, {best['asked'] * scale:+g}, "
-    return Verdict(name, f"{text}gains {_interval(best, scale)}.")
+    return Verdict(
+        name,
+        f"no lie tried in round {when} is shown to pay. The best was {bidding(best)}, which "
+        f"changes the buyer's utility by {span(*ends(best['gain']), scale)} (a 95% interval).",
+    )
 
 
-def _table(name: str, seller: dict[str, Any], scale: float) -> Table:
-    header = ["lie", "clipped", "that round", "later", "gain", "95% interval"]
+def _gains(summary: dict[str, Any]) -> Table:
+    sellers, scale = summary["sellers"], summary["value_scale"]
+    by_lie = zip(*(seller["deviations"] for seller in sellers.values()), strict=True)
+    rows = [
+        [f"{found[0]['asked'] * scale:+g}", *(plus_minus(each["gain"], scale) for each in found)]
+        for found in by_lie
+    ]
+    caption = (
+        f"A lie is the amount that buyer {summary['buyer']} adds to its value to make its bid. The "
+        f"gain is its utility with that one lie, minus its utility without. {UTILITY}."
+    ) + " ± is a 95% interval." * (summary["episodes"] > 1)
+    heading = "The gain from one lie, against each seller"
+    return Table(heading, ["lie", *sellers], rows, caption, labels=0)
+
+
+def _breakdown(name: str, seller: dict[str, Any], scale: float) -> Table:
+    header = ["lie", "actual size", "gain in that round", "gain later", "total gain"]
     rows = []
     for each in seller["deviations"]:
-        means = (amount(each[part]["mean"] * scale, 2) for part in ("immediate", "later", "gain"))
-        interval = "none" if each["gain"]["low"] is None else _interval(each, scale)
-        rows.append(
-            [f"{each['asked'] * scale:+g}", amount(each["lie"] * scale, 3), *means, interval]
-        )
+        lie = f"{each['asked'] * scale:+g}", amount(each["lie"] * scale, 3)
+        means = (rounded(each[part], scale, 2) for part in ("immediate", "later"))
+        rows.append([*lie, *means, plus_minus(each["gain"], scale)])
         if seller["forced_coin"]:
             rows[-1].append(bound(each["bound"] * scale, upper=True, digits=2))
     if seller["forced_coin"]:
-        header.append("bound")
-    return Table(f"The gain from one lie to {name}", header, rows, labels=0)
-
-
-def _interval(deviation: dict[str, Any], scale: float) -> str:
-    low, high = (end * scale for end in ends(deviation["gain"]))
-    return f"{bound(low, upper=False, digits=2)} to {bound(high, upper=True, digits=2)}"
+        header.append("paper's bound")
+    return Table(f"When one lie to {name} costs and pays", header, rows, labels=0)
 
 
 def _plot(summary: dict[str, Any]) -> Plot:
@@ -96,8 +122,9 @@ def _plot(summary: dict[str, Any]) -> Plot:
         legend_above(figure)
 
     caption = (
-        f"Discounted from round {summary['round']:,}, with 95% intervals. The bound is SUM's: "
-        "rho * discount / (1 - discount) - epsilon * lie^2 / 2. Each panel has its own scale."
+        f"Gains are discounted from round {summary['round']:,}, and bars are 95% intervals. Each "
+        "panel has its own scale. For SUM, the paper proves that the gain is at most "
+        "rho * discount / (1 - discount) - epsilon * lie^2 / 2."
     )
     return Plot("deviations", "The gain from one false bid", caption, draw)
 
@@ -105,16 +132,23 @@ def _plot(summary: dict[str, Any]) -> Plot:
 def _method(summary: dict[str, Any]) -> list[str]:
     when = f"round {summary['round']:,}"
     lines = [
-        f"Buyer {summary['buyer']} adds the lie to its value in {when}, and is truthful before and "
-        f"after. Gains are paired over {counted(summary['episodes'], 'episode')} in which that "
-        f"round is its own, and discounted from it at {summary['discount']:g}.",
-        "The clipped lie is the root mean square of bid minus value, with the bid kept in range. "
-        "A verdict allows for the number of lies tried; the tables' intervals do not.",
+        f"Buyer {summary['buyer']} lies in {when}, and bids its value in every other round. Each "
+        f"of the {counted(summary['episodes'], 'episode')} in which it bids in that round is "
+        "played with and without the lie, on the same random draws. Utility is discounted from "
+        f"that round by {summary['discount']:g} per round.",
+        "Bids must stay in the allowed range, so a lie may be smaller than was asked. Its actual "
+        "size is the root mean square of bid minus value.",
+        "A verdict is corrected for the number of lies that were tried. The intervals in the "
+        "tables are not.",
     ]
     if any(seller["forced_coin"] for seller in summary["sellers"].values()):
         lines.append(
-            f"Against SUM the update coin of {when} is forced, and the later part weighted by rho."
+            "SUM learns from a bid only with a small probability, rho. To reduce sampling error, "
+            f"it is made to learn from the bid of {when}, and the later gain is multiplied by rho."
         )
     if summary["last_round"] < summary["rounds"]:
-        lines.append(f"Play stops at round {summary['last_round']:,}: the discount has died away.")
+        lines.append(
+            f"Play stops at round {summary['last_round']:,}, because discounting makes later "
+            "rounds negligible."
+        )
     return lines

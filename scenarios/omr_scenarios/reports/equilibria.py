@@ -2,16 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-from omr_scenarios.phrases import amount, bound, counted, span
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
+from omr_scenarios.phrases import bound, counted, listed, plus_minus, rounded, span
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Plot,
+    Reported,
+    Table,
+    Verdict,
+    as_details,
+)
 from omr_scenarios.reports.plotting import GREY, colour, legend_above, panels
-from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.reports.wording import REGRET, note, setup_notes, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED_PROFILES = 10  # of each status
-_MENU_REGRET = "Strategic regret restricted to the menu"
 
 
 def present(result: Reported) -> list[Part]:
@@ -20,70 +28,77 @@ def present(result: Reported) -> list[Part]:
     return [
         title(summary),
         *(_verdict(summary, name, seller) for name, seller in sellers.items()),
-        *(_table(summary, name, seller) for name, seller in sellers.items()),
+        *note(*_limits(summary)),
+        _table(summary),
+        NextStep("Run `omr audit` to look for a better strategy that is not on the menu."),
         _plot(result.details["tables"], summary["value_scale"]),
-        Notes("How it was measured", _method(summary, result.scenario["equilibria"]["menu"])),
+        *as_details(
+            Notes("How it was measured", _method(summary, result.scenario["equilibria"]["menu"]))
+        ),
         *setup_notes(summary),
-        Notes("What this does not show", _limits(summary)),
     ]
 
 
 def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     scale, regret = summary["value_scale"], seller["menu_regret"]
     sure, undecided = len(seller["equilibria"]), len(seller["undecided"])
-    among = f"among {counted(summary['profiles'], 'profile')}"
+    among = f"among {counted(summary['profiles'], 'strategy profile')}"
     if regret is None:
         least = bound(seller["closest"]["gain"]["low"] * scale, upper=False, digits=2)
         text = (
-            f"no pure equilibrium {among}, so {_MENU_REGRET.lower()} is undefined. Even at the "
-            f"closest, a buyer gains at least {least} by switching."
+            f"no pure equilibrium {among}, so there is no equilibrium regret to report. Even in "
+            f"the most stable profile, a buyer gains at least {least} by switching its strategy."
         )
     elif not sure:
-        most = bound(regret["upper"] * scale, upper=True)
+        most = bound(regret["upper"] * scale, upper=True, digits=3)
         text = (
-            f"no pure equilibrium is confirmed {among}, but {undecided:,} cannot be ruled in or "
-            f"out: use more seeds. {_MENU_REGRET}, if there is one: at most {most}."
+            f"no pure equilibrium is confirmed {among}, but there are too few episodes to decide "
+            f"on {undecided:,} of them: raise --seeds. If there is an equilibrium, the seller's "
+            f"regret in it is at most {most}."
         )
     else:
         text = f"{sure:,} pure {'equilibrium' if sure == 1 else 'equilibria'} {among}"
         if undecided:
-            text += f", and {undecided:,} more that cannot be ruled in or out"
-        text += f". {_MENU_REGRET}: {span(regret['lower'], regret['upper'], scale)}."
+            text += f", and too few episodes to decide on {undecided:,} more"
+        text += (
+            ". In the equilibrium that is worst for the seller, its regret is "
+            f"{span(regret['lower'], regret['upper'], scale)}."
+        )
     return Verdict(name, text)
 
 
-def _table(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Table:
-    scale = summary["value_scale"]
-    groups = {
-        "equilibrium": seller["equilibria"],
-        "undecided": seller["undecided"],
-        "ruled out": [] if seller["closest"] is None else [seller["closest"]],
-    }
-    rows = [
-        [
-            ", ".join(each["profile"]),
-            status,
-            _gain(each["gain"], scale),
-            amount(each["revenue"]["mean"] * scale),
-            span(each["regret"]["lower"], each["regret"]["upper"], scale),
+def _table(summary: dict[str, Any]) -> Table:
+    scale, rows, is_cut = summary["value_scale"], [], False
+    for name, seller in summary["sellers"].items():
+        groups = {
+            "equilibrium": seller["equilibria"],
+            "undecided": seller["undecided"],
+            "ruled out": [] if seller["closest"] is None else [seller["closest"]],
+        }
+        is_cut |= max(map(len, groups.values())) > _LISTED_PROFILES
+        rows += [
+            [
+                name,
+                ", ".join(each["profile"]),
+                status,
+                plus_minus(each["gain"], scale),
+                rounded(each["revenue"], scale),
+                span(each["regret"]["lower"], each["regret"]["upper"], scale),
+            ]
+            for status, profiles in groups.items()
+            for each in profiles[:_LISTED_PROFILES]
         ]
-        for status, profiles in groups.items()
-        for each in profiles[:_LISTED_PROFILES]
-    ]
-    buyers = ", ".join(str(player["buyer"]) for player in summary["players"])
-    caption = f"A profile lists strategies in the order of the buyers: {buyers}."
-    if len(rows) < sum(map(len, groups.values())):
-        caption += " Those with least revenue are shown, and the summary's JSON has all."
-    header = ["profile", "status", "largest gain", "revenue", "regret"]
-    return Table(f"Profiles against {name}", header, rows, caption, labels=2)
-
-
-def _gain(gain: dict[str, float], scale: float) -> str:
-    mean = amount(gain["mean"] * scale, 2)
-    if gain["low"] == gain["high"]:
-        return mean
-    low = bound(gain["low"] * scale, upper=False, digits=2)
-    return f"{mean} ({low} to {bound(gain['high'] * scale, upper=True, digits=2)})"
+    buyers = [str(player["buyer"]) for player in summary["players"]]
+    order = f", listed for buyers {listed(buyers, 'and')}" * (len(buyers) > 1)
+    caption = (
+        f"A profile is one strategy from the menu for each buyer{order}. It is an equilibrium if "
+        f"no buyer can raise its utility by more than {summary['tolerance'] * scale:g} by "
+        f"switching alone to another strategy. {REGRET}"
+    )
+    if is_cut:
+        caption += " Only the profiles with the least revenue are shown, and --json prints all."
+    header = ["seller", "profile", "status", "gain from switching", "revenue", "regret"]
+    return Table("Strategy profiles against each seller", header, rows, caption, labels=3)
 
 
 def _plot(tables: dict[str, list[dict[str, Any]]], scale: float) -> Plot:
@@ -103,20 +118,18 @@ def _plot(tables: dict[str, list[dict[str, Any]]], scale: float) -> Plot:
         figure.axes[0].set_ylabel("the seller's revenue")
         legend_above(figure)
 
-    caption = "A point for each profile, from the payoff table's episodes."
+    caption = "Each point is one profile, which is a choice of one strategy for each buyer."
     return Plot("profiles", "Stability and revenue", caption, draw)
 
 
 def _method(summary: dict[str, Any], menu: dict[str, Any]) -> list[str]:
-    tolerance = summary["tolerance"] * summary["value_scale"]
     used = {name for player in summary["players"] for name in player["strategies"]}
     entries = "; ".join(_entry(name, entry) for name, entry in menu.items() if name in used)
     return [
-        f"The menu: {entries}.",
-        f"In an equilibrium no buyer gains over {tolerance:g} by switching alone. A buyer's payoff "
-        "is its utility, discounted from its own first round.",
-        "The gains' intervals hold for all profiles together at 95%. Revenue and regret come from "
-        "other episodes than those that picked the profiles.",
+        f"The menu has these strategies: {entries}.",
+        "A buyer's payoff is its utility, discounted from its own first round.",
+        "With 95% confidence, the intervals of all the gains hold at once. Revenue and regret are "
+        "measured on fresh episodes, which played no part in choosing the profiles.",
     ]
 
 
@@ -128,14 +141,17 @@ def _entry(name: str, entry: Any) -> str:
 
 def _limits(summary: dict[str, Any]) -> list[str]:
     lines = [
-        "Strategies off the menu, and mixed ones, are not tried. An equilibrium here need not be "
-        "one of the full game, so this regret bounds the paper's neither from above nor from below."
+        "Only pure strategies from the scenario's menu were tried. An equilibrium among them need "
+        "not be one of the full game, so the paper's strategic regret may be higher or lower."
     ]
     if not summary["truthful_on_menu"]:
         lines.append("Truthful bidding is not on every buyer's menu.")
     lines += [
-        f"{name} feeds back too few bids to show what a lie gains by moving its prices, so up to "
-        f"{amount(seller['unseen'], 2)}, from SUM's bound, is added to the upper end of each gain."
+        f"{name} learns from so few bids that these episodes may miss what a lie gains. To allow "
+        "for that, the upper end of each gain's interval is raised by up to "
+        f"{bound(seller['unseen'] * summary['value_scale'], upper=True, digits=2)}, which follows "
+        "from SUM's "
+        "proven limit on any gain."
         for name, seller in summary["sellers"].items()
         if seller["unseen"]
     ]

@@ -2,40 +2,43 @@
 
 from typing import Any
 
-from omr_scenarios.phrases import amount, listed, plus_minus, span
-from omr_scenarios.reports.document import Part, Table, Verdict
+from omr_scenarios.phrases import listed, plus_minus, span
+from omr_scenarios.reports.document import Part, Table, Verdict, as_details
+from omr_scenarios.reports.wording import REGRET, UTILITY, revenue_change
 
 _NAMED = 5  # buyers in one sentence
 _TRENDS = {
-    "cycling": "Training cycles: utility kept swinging up and down for",
-    "rising": "Utility was still rising at the end for",
-    "falling": "Utility was still falling at the end for",
+    "cycling": "During training, utility kept swinging up and down for",
+    "rising": "Utility was still rising at the end of training for",
+    "falling": "Utility was still falling at the end of training for",
 }
 
 
 def verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     learners, unit = summary["learners"], summary["value_scale"] / summary["rounds"]
-    before, after = (seller[way]["revenue"]["mean"] * unit for way in ("truthful", "trained"))
+    change = revenue_change(seller["truthful"]["revenue"], seller["trained"]["revenue"], unit)
     buyer = max(learners, key=lambda each: _share(learners[each]))
-    left = "No learner was found to gain by deviating alone."
+    left = "No trained buyer was found to gain by changing its strategy alone."
     if (most := learners[buyer])["deviation_by"] is not None:
         gain = plus_minus(most["deviation"], summary["value_scale"]) + _percent(most)
         left = (
-            f"The most that one was found to gain by deviating alone is {gain}, for buyer {buyer}."
+            f"Buyer {buyer} could still gain {gain} by changing its strategy alone, which is the "
+            "largest such gain found."
         )
     sentences = [
-        "settled." if summary["settled"] else "not settled.",
-        f"With {_buyers(list(learners))} trained, each for itself, the seller's revenue goes from "
-        f"{amount(before, 3)} a round to {amount(after, 3)}.",
+        "training has settled." if summary["settled"] else "training has not settled.",
+        f"With {_buyers(list(learners))} trained, each for its own utility, the seller's revenue "
+        f"{change}.",
         left,
     ]
     if any(each["tempted"] for each in learners.values()):
-        sentences.append(f"That is over {summary['tolerance']:.0%}, so this is no equilibrium.")
+        sentences.append(
+            f"That is over {summary['tolerance']:.0%} of its utility, so this is not an "
+            "equilibrium."
+        )
     for trend, words in _TRENDS.items():
         if moving := [buyer for buyer, each in learners.items() if each["trend"] == trend]:
             sentences.append(f"{words} {_buyers(moving)}.")
-    if not summary["settled"]:
-        sentences.append("Try more --steps, or another --seed.")
     return Verdict(name, " ".join(sentences), "neutral" if summary["settled"] else "bad")
 
 
@@ -55,20 +58,23 @@ def tables(summary: dict[str, Any]) -> list[Part]:
         way for way in next(iter(learners.values()))["deviations"] if way != "truthful"
     )
     caption = (
-        "Utility when all the learners bid their values, and as trained. A deviation is the best "
-        f"that {tried} or truthful bids gave while the rest played on, so its gain is a lower "
-        "bound."
+        f"{UTILITY}. It is shown with all these buyers truthful, and with all of them trained. "
+        f"Each buyer then tried truthful bids and the attacks ({tried}) while the others kept "
+        "their strategies. The best gain is shown, and a larger one may exist."
     )
     if summary["seeds"] > 1:
-        caption += " ± is a 95% interval, over episodes that training never met."
+        caption += " ± is a 95% interval, over episodes that were not used in training."
     for buyer, each in learners.items():
         if each["discount_from"] > 1:
-            caption += f" Buyer {buyer} discounts from its first round, {each['discount_from']:,}."
-    header = ["buyer", "truthful", "trained", "gain from deviating", "found by"]
+            caption += (
+                f" Buyer {buyer}'s utility is discounted from round {each['discount_from']:,}, in "
+                "which it first bids."
+            )
+    header = ["buyer", "truthful utility", "trained utility", "gain from deviating", "found by"]
     rules = [[buyer, each["rule"]] for buyer, each in learners.items()]
     return [
-        Table("The learners", header, rows, caption),
-        Table("What they learnt", ["buyer", "rule"], rules, labels=2),
+        Table("The trained buyers", header, rows, caption),
+        *as_details(Table("How each one bids", ["buyer", "rule"], rules, labels=2)),
     ]
 
 
@@ -82,11 +88,8 @@ def seller_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
         ]
         for way in ("truthful", "trained")
     ]
-    caption = (
-        "Totals over a game. Regret is what the best fixed pricing rule would earn from the true "
-        "values, less revenue."
-    )
-    return Table("The seller", ["bids", "revenue", "regret"], rows, caption)
+    caption = f"These are totals over an episode. {REGRET}"
+    return Table("The seller's revenue and regret", ["bids", "revenue", "regret"], rows, caption)
 
 
 def _share(learner: dict[str, Any]) -> float:

@@ -39,7 +39,9 @@ def prices_plot(
         figure.axes[0].set_ylim(bottom=0)
         legend_above(figure)
 
-    caption = "Means over the episodes, and in a long game over spans of rounds."
+    caption = (
+        "Each line is a mean over episodes. In a long game, neighbouring rounds are averaged too."
+    )
     for name, share in zeros.items():
         caption += f" For {name}, {share} of the prices behind the mean were 0."
     return Plot("prices", "Values, bids and prices", caption, draw)
@@ -60,7 +62,9 @@ def regret_plot(curves: Mapping[str, Mapping[str, Any]], scale: float = 1.0) -> 
 
     episodes = next(iter(curves.values()))["regret"]["episodes"]
     caption = (
-        "At each dot, the band runs between the bounds on the best fixed w for the rounds so far. "
-        f"It is the mean of the first {counted(episodes, 'episode')}, without sampling error."
+        "Each dot shows the regret against the best fixed linear pricing rule for the rounds so "
+        "far. That rule's revenue may be known only between two bounds, which the band spans. "
+        f"This is the mean of the first {counted(episodes, 'episode')}, and its sampling error "
+        "is not shown."
     )
     return Plot("regret", "Regret", caption, draw)

@@ -44,7 +44,9 @@ def bidding_rule_plot(samples_by_name: Mapping[str, Sample], scale: float) -> Pl
         figure.colorbar(dots, ax=figure.axes, label="round", aspect=20 * len(shown))
         legend_above(figure)
 
-    caption = "A sample of the trained buyer's bids in the scored episodes, coloured by round."
+    caption = (
+        "These are some of the trained buyer's bids in the scored episodes, coloured by round."
+    )
     if len(shown) < len(samples_by_name):
         caption += f" Only the first {len(shown)} of {len(samples_by_name)} are shown."
     return Plot("bidding_rule", "The learnt bidding rule", caption, draw)

@@ -1,9 +1,21 @@
 """The report of `omr sweep`."""
 
-from omr_scenarios.phrases import amount, bound, counted, plus_minus, span
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.phrases import bound, counted, plus_minus, rounded_pair, span
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Plot,
+    Reported,
+    Table,
+    Title,
+    Verdict,
+    as_details,
+)
 from omr_scenarios.reports.sweep_plots import Point, brief, short_names, sweep_plot
+from omr_scenarios.reports.wording import REGRET, UTILITY, note
 from omr_scenarios.spec.grid import TABLE_FILE, Grid, as_flags, describe
+from omr_scenarios.summaries.base import Interval
 from omr_scenarios.summaries.migrations import read
 from omr_scenarios.summaries.sweep import Failure, Row, Sweep
 
@@ -22,24 +34,28 @@ def present(result: Reported) -> list[Part]:
     parts: list[Part] = [_title(result.summary["scenario"], summary, rows)]
     if failed := summary.failed:
         text = f"{len(failed):,} of {counted(summary.cells, 'cell')} failed, and gave no figures"
-        parts.append(Verdict("Incomplete", text + ". Resuming tries them again.", "bad"))
+        parts.append(
+            Verdict("Incomplete", text + ". Resuming the sweep will try them again.", "bad")
+        )
     parts += [verdict(name, own, grid) for name, own in by_seller.items()]
+    parts += note(*_limits(result, summary))
     if failed:
         parts.append(_failures(failed))
     if rows:
         parts += _audit_plots(rows, grid) if is_audit else _run_plots(rows, grid)
         parts.append(_table(rows, grid, is_audit))
-    parts += _readings(result)
+    step = "Add --audit to find out whether buyers could gain by lying in each cell."
     return [
         *parts,
-        Notes("What this does not show", _limits(result, summary)),
-        _how_to_repeat(summary),
+        *([] if is_audit else [NextStep(step)]),
+        *_readings(result),
+        *as_details(_how_to_repeat(summary)),
     ]
 
 
 def _title(scenario: str, summary: Sweep, rows: list[Row]) -> Title:
-    keys = " by ".join(f"{key} ({len(values):,})" for key, values in summary.grid.items())
-    text = f"{counted(summary.cells, summary.each)}: {keys}"
+    keys = [f"{counted(len(values), 'value')} of {key}" for key, values in summary.grid.items()]
+    text = f"{counted(summary.cells, 'cell')} ({' by '.join(keys)})"
     for column, noun in ("rounds", "round"), ("seeds", "episode"):
         if sizes := sorted({row[column] for row in rows}):
             text += ", " + (f"{sizes[0]:,} to " if len(sizes) > 1 else "")
@@ -60,7 +76,7 @@ def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
             + f" at {counted(rounds, 'round')}"
             for rounds in (horizons[0], horizons[-1])
         ]
-        text += f" Its regret a round is {regrets[0]}, and {regrets[1]}."
+        text += f" Its regret per round is {regrets[0]}, and {regrets[1]}."
     return Verdict(name, text)
 
 
@@ -71,15 +87,14 @@ def _audit_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
     gains = [row for row in rows if row.gain_at_least is not None]
     caveat += _strategic_revenue(rows, grid)
     if not gains:
-        return Verdict(name, f"no gain from lying was shown in {cells}.{caveat}")
+        return Verdict(name, f"no gain from lying was found in {cells}.{caveat}")
     best = max(gains, key=lambda row: row["gain"] * row.value_scale)
-    beside = f"on a truthful {_shown(best, 'truthful_utility')}"
+    beside = f", where truthful bids give a utility of {_shown(best, 'truthful_utility')}"
     if best.from_round > 1:
-        beside = f"from round {best.from_round:,}"
+        beside = ""  # the gain names its own round
     text = (
-        f"lying pays in {len({row.cell for row in gains}):,} of {cells}. The largest gain is "
-        f"{_shown(best, 'gain')} {beside}, "
-        f"by {best.method} ({_where(best, grid)})."
+        f"lying pays in {len({row.cell for row in gains}):,} of {cells}. The {best.method} attack "
+        f"found the largest gain, at {_where(best, grid)}. It is {_shown(best, 'gain')}{beside}."
     )
     return Verdict(name, text + caveat, "bad")
 
@@ -95,10 +110,16 @@ def _strategic_revenue(rows: list[Row], grid: Grid) -> str:
 
 def _earnings(ends: list[Row], column: str, grid: Grid, if_equal: str = "") -> str:
     """The range of a revenue a round, from the rows where it is least and greatest."""
-    least, most = (amount(row[column] * row.a_round, 3) for row in ends)
+    least, most = rounded_pair(_per_round(ends[0], column), _per_round(ends[1], column), digits=3)
     if least == most:
-        return f"{most} a round{if_equal}"
-    return f"from {least} a round ({_where(ends[0], grid)}) to {most} ({_where(ends[1], grid)})"
+        return f"{most} per round{if_equal}"
+    return f"from {least} per round ({_where(ends[0], grid)}) to {most} ({_where(ends[1], grid)})"
+
+
+def _per_round(row: Row, column: str) -> Interval:
+    figure = row.interval(column)
+    mean, low, high = (each * row.a_round for each in (figure.mean, *figure.ends))
+    return Interval(mean=mean, low=low, high=high)
 
 
 def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
@@ -107,10 +128,10 @@ def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
         Point(row, None, None, *(row[f"regret_{end}"] * row.a_round for end in ("lower", "upper")))
         for row in rows
     ]
-    band = "The band spans the bounds on the hindsight optimum, and the sampling error if known."
+    band = f"{REGRET} The band covers the uncertainty in both terms."
     plots = [
-        sweep_plot("revenue", "revenue a round", _bars(rows), grid, revenue, zero=False),
-        sweep_plot("regret", "regret a round", band, grid, regret, zero=False),
+        sweep_plot("revenue", "revenue per round", _bars(rows), grid, revenue, zero=False),
+        sweep_plot("regret", "regret per round", band, grid, regret, zero=False),
     ]
     return plots[::-1] if "rounds" in grid else plots
 
@@ -123,11 +144,16 @@ def _audit_plots(rows: list[Row], grid: Grid) -> list[Plot]:
     revenue = [_point(row, row.method, "revenue") for row in whole]
     once = {(row.cell, row.seller): row for row in rows}.values()
     revenue += [_point(row, "truthful", "truthful_revenue") for row in once]
-    gained = f"Utility with each method's bids, less that with truthful ones. {_bars(rows)}"
-    earned = f"What the seller earns against each method's bids, and truthful ones. {_bars(rows)}"
+    gained = (
+        "The gain is the buyer's utility under each attack, minus its utility with truthful "
+        f"bids. {_bars(rows)}"
+    )
+    earned = (
+        f"This is what the seller earns under each attack, and from truthful bids. {_bars(rows)}"
+    )
     return [
         sweep_plot("gain", "gain from lying", gained, grid, gain, zero=True),
-        sweep_plot("revenue", "revenue a round", earned, grid, revenue, zero=False),
+        sweep_plot("revenue", "revenue per round", earned, grid, revenue, zero=False),
     ]
 
 
@@ -138,18 +164,24 @@ def _table(rows: list[Row], grid: Grid, is_audit: bool) -> Table:
         figures = ["gain", "truthful_utility", "revenue", "truthful_revenue", "truthful_updates"]
     elif "rounds" in grid:
         figures.insert(2, "regret_a_round")
-    header = [*short_names(grid).values(), *labels, *(each.replace("_", " ") for each in figures)]
+    header = [
+        *short_names(grid).values(),
+        *labels,
+        *(each.replace("_a_", " per ").replace("_", " ") for each in figures),
+    ]
     body = [
         [brief(row[key], values) for key, values in grid.items()]
         + [row[column] for column in labels]
         + [_shown(row, column) for column in figures]
         for row in rows[:_LISTED_ROWS]
     ]
-    caption = "± is a 95% interval, where there are several episodes"
-    caption += "." if is_audit else "; regret spans that and the optimum's bounds."
+    caption = f"{UTILITY}. Its gain is the increase over truthful bids." if is_audit else REGRET
+    caption += " Updates are the bids that the seller learnt from. ± is a 95% interval."
+    if is_audit and not all(row.whole_game for row in rows):
+        caption += ' "Unknown" means that the attack optimised only the first part of the game.'
     if len(rows) > _LISTED_ROWS:
         caption += f" These are the first {_LISTED_ROWS} of {len(rows):,} rows."
-    caption += f" {TABLE_FILE} and the JSON have every row and further columns."
+    caption += f" The file {TABLE_FILE} and --json have every row, and more columns."
     currency = ", in the file's currency" if any(row.value_scale != 1 for row in rows) else ""
     return Table(
         f"Totals over an episode{currency}", header, body, caption, len(grid) + len(labels)
@@ -186,16 +218,17 @@ def _and_more(numbers: list[str]) -> str:
 
 def _limits(result: Reported, summary: Sweep) -> list[str]:
     lines = [
-        "Each interval is for its own row. Over many rows a few will miss, and the best and "
-        "worst rows are partly luck. Cells with the same seed share their draws."
+        "A cell is one combination of settings, and cells with the same seed use the same random "
+        "draws. The intervals are not corrected for the number of cells, so the best and worst "
+        "results are partly due to chance."
     ]
     if summary.each == "audit":
-        lines.append("Where these methods show no gain, another strategy may still find one.")
-    else:
-        lines.append("No better bids are looked for here: that is what --audit does.")
+        lines.append("Where these attacks found no gain, another strategy may still gain.")
     versions = [cell["versions"] for cell in result.details["cells"] if cell is not None]
     if any(each != result.summary["versions"] for each in versions):
-        lines.append("Some cells were played with other versions: details.json has each cell's.")
+        lines.append(
+            "Some cells were run with other versions of the software, which details.json lists."
+        )
     return lines
 
 
@@ -221,7 +254,7 @@ def _shown(row: Row, column: str) -> str:
     if column == "gain" and row.gain_is_upper_bound:
         return f"at most {bound(row['gain'] * scale, upper=True)}"
     if column == "revenue" and not row.whole_game:
-        return "opening only"
+        return "unknown"
     if column == "gain" and row.from_round > 1:
         return f"{plus_minus(row.interval(column), scale)} from round {row.from_round:,}"
     if column.startswith("regret"):

@@ -47,7 +47,7 @@ def _piped_width() -> int:
 def _shown(parts: list[Part], details: bool) -> list[Part]:
     """The next step comes last, where the eye rests when a command ends."""
     main, rest = split_details([part for part in parts if not isinstance(part, Plot)])
-    steps = [part.text for part in main if isinstance(part, NextStep)]
+    steps = [part.text for part in main if isinstance(part, NextStep) and part.text]
     if rest and not details:
         steps.append("Add --details to see the rest of this report.")
     shown: list[Part] = [part for part in main if not isinstance(part, NextStep)]

@@ -9,15 +9,37 @@ import tomli_w
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.editions import EDITIONS, LATEST
 from omr_scenarios.measures.gains import undecided
-from omr_scenarios.phrases import amount, bound, counted, plus_minus
+from omr_scenarios.phrases import (
+    amount,
+    at_least,
+    bracketed,
+    capitalised,
+    counted,
+    plus_minus,
+    share,
+)
 from omr_scenarios.reports import learners
-from omr_scenarios.reports.audit.wording import a_round
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
+from omr_scenarios.reports.by_context import context_parts
+from omr_scenarios.reports.document import (
+    NextStep,
+    Part,
+    Plot,
+    Reported,
+    Table,
+    Verdict,
+    as_details,
+)
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import COLOURS, GREY, colour, legend_above
 from omr_scenarios.reports.rules import bidding_rule_plot
-from omr_scenarios.reports.wording import setup_notes, title
-from omr_scenarios.summaries.base import Heading
+from omr_scenarios.reports.wording import (
+    UTILITY,
+    further_limits,
+    note,
+    revenue_change,
+    setup_notes,
+    title,
+)
 from omr_scenarios.summaries.migrations import read_training
 
 if TYPE_CHECKING:
@@ -38,32 +60,41 @@ def present(result: Reported) -> list[Part]:
     curve, scale = details["curve"], summary["value_scale"]
     findings: list[Part]
     if "learners" in summary:
-        findings = [learners.verdict(summary, name, seller), *learners.tables(summary)]
+        findings = [
+            learners.verdict(summary, name, seller),
+            *_caveats(summary),
+            *learners.tables(summary),
+        ]
         samples = {f"buyer {buyer}": bids for buyer, bids in details["bids"].items()}
         levels = {}
     else:
-        findings = [_verdict(summary, name, seller), _score_table(summary, seller)]
+        findings = [
+            _verdict(summary, name, seller),
+            *_caveats(summary),
+            _score_table(summary, seller),
+        ]
         samples = {_who(summary): details["bids"]} if "bids" in details else {}
         levels = {way: seller[way]["utility"]["mean"] for way in ("trained", "truthful")}
     if "regret" in seller["trained"]:
-        findings.append(learners.seller_table(summary, seller))
+        findings += as_details(learners.seller_table(summary, seller))
     return [
         title(summary),
         *findings,
+        _next_step(summary),
         *([bidding_rule_plot(samples, scale)] if samples else []),
-        _curve_table(curve, scale),
+        *context_parts(details.get("contexts", {}), scale),
         _curve_plot(curve, levels, scale),
         prices_plot(details["play"], scale),
-        _usage(summary),
+        *as_details(_usage(summary), _curve_table(curve, scale)),
         *setup_notes(summary),
-        Notes("What this does not show", _limits(summary)),
+        *further_limits(_limits(summary)),
     ]
 
 
 def _who(summary: dict[str, Any]) -> str:
     members = summary["cartel"] or []
     if summary["buyer"] not in members:
-        return f"buyer_{summary['buyer']}"
+        return f"buyer {summary['buyer']}"
     if len(members) > _NAMED_MEMBERS:
         return f"the cartel of {len(members):,} buyers"
     return f"the cartel of buyers {', '.join(map(str, members))}"
@@ -74,36 +105,47 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     text = finding.text
     if summary["rule"] is not None:
         text += f" It plays by {summary['rule']}."
-    revenues = (seller[way]["revenue"]["mean"] for way in ("truthful", "trained"))
-    before, after = (a_round(each, Heading(**summary)) for each in revenues)
-    text += f" The seller's revenue goes from {before} a round to {after}."
+    unit = summary["value_scale"] / summary["rounds"]
+    change = revenue_change(seller["truthful"]["revenue"], seller["trained"]["revenue"], unit)
+    text += f" The seller's revenue {change}."
     if summary["trend"] in _TRENDS:
-        text += f" {_TRENDS[summary['trend']]}, so more --steps may gain more."
+        text += (
+            f" {_TRENDS[summary['trend']]}, so training for more --steps may find a larger gain."
+        )
     return Verdict(name, text, finding.tone)
 
 
 def _gain_verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     gain, truthful = seller["gain"], seller["truthful"]["utility"]["mean"]
     scale = summary["value_scale"]
-    who = f"{_who(summary)}, trained by {summary['method']},"
-    opening = who.replace("the", "The", 1)
-    change = plus_minus(gain, scale)
-    if truthful > 0:
-        change += f" ({gain['mean'] / truthful:+.1%})"
+    who = f"{_who(summary)}, trained with the {summary['method']} method,"
+    opening = capitalised(who)
+    change = plus_minus(gain, scale) + bracketed(share(gain, truthful))
     if gain["low"] is None:
-        return Verdict(name, f"{who} gains {change} in the one episode: too few to judge by.")
+        return Verdict(
+            name, f"{who} gains {change} in one episode, which is too few for a verdict."
+        )
     if undecided(seller):
         return Verdict(name, f"undecided: {who} gains {change}, in too few episodes to be sure.")
     if seller["at_least"] is not None:
-        least = bound(seller["at_least"] * scale, upper=False)
+        least = at_least(seller["at_least"], gain, scale)
         text = (
-            f"manipulable: gain of at least {least}. {opening} gains {change} over truthful bids."
+            f"manipulable: gain of at least {least}. {opening} gains {change} in utility over "
+            "truthful bids."
         )
         return Verdict(name, text, "bad")
-    found = f"no gain found by {summary['method']}."
+    found = "no gain found."
     if gain["high"] < 0:
-        return Verdict(name, f"{found} {opening} does worse than truthful bids: {change}.")
-    return Verdict(name, f"{found} {opening} differs from truthful bids by {change}.")
+        return Verdict(
+            name,
+            f"{found} {opening} does worse than with truthful bids: its utility changes by "
+            f"{change}.",
+        )
+    return Verdict(
+        name,
+        f"{found} {opening} does about as well as with truthful bids: its utility changes by "
+        f"{change}.",
+    )
 
 
 def _score_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
@@ -117,12 +159,23 @@ def _score_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
         ]
         for label in ("truthful", "trained")
     ]
-    caption = "Both play the same episodes, none of which training met."
+    caption = (
+        f"{UTILITY}. Revenue is a total over an episode. Both rows come from the same episodes, "
+        "which were not used in training."
+    )
     if summary["seeds"] > 1:
-        caption += " ± is a 95% interval, which is paired for the gain."
+        caption += " ± is a 95% interval."
     if summary["discount_from"] > 1:
-        caption += f" Utility is discounted from round {summary['discount_from']:,}, its first."
-    return Table("Held-out score", ["bids", "utility", "gain", "seller's revenue"], rows, caption)
+        caption += (
+            f" Utility is discounted from round {summary['discount_from']:,}, in which the buyer "
+            "first bids."
+        )
+    return Table(
+        "The trained buyer against truthful bids",
+        ["bids", "utility", "gain", "seller's revenue"],
+        rows,
+        caption,
+    )
 
 
 def _curves(curve: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -140,9 +193,12 @@ def _curve_table(curve: dict[str, list[Any]], scale: float) -> Table:
         for index in shown
     ]
     caption = (
-        "Mean utility in each iteration's own games, exploration included. curve.csv has them all."
+        "This is the mean utility in each iteration's training games, in which the buyer also "
+        "tries random bids. The file curve.csv has every iteration."
     )
-    return Table("Training", ["iteration", "steps", *utilities], rows, caption, labels=0)
+    return Table(
+        "Utility during training", ["iteration", "steps", *utilities], rows, caption, labels=0
+    )
 
 
 def _curve_plot(curve: dict[str, list[Any]], levels: dict[str, float], scale: float) -> Plot:
@@ -165,7 +221,10 @@ def _curve_plot(curve: dict[str, list[Any]], levels: dict[str, float], scale: fl
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         legend_above(figure)
 
-    caption = "In training a buyer explores. The saved one always makes its likeliest bid."
+    caption = (
+        "During training the buyer also tries random bids. The saved buyer always makes its most "
+        "probable bid, and is scored on held-out episodes."
+    )
     return Plot("learning", "Learning curve", caption, draw)
 
 
@@ -174,46 +233,61 @@ def _usage(summary: dict[str, Any]) -> Table:
     lines = []
     for table in saved.values():
         lines += ["[[buyers]]", *tomli_w.dumps(table).splitlines()]
-    caption = "A path starts from the scenario file's folder."
+    caption = "The path is relative to the folder of the scenario file."
     if summary["cartel"]:
         caption += f" The scenario also needs cartel = {summary['cartel']} at its top."
+    whose = f"buyer {next(iter(saved))}'s entry" if len(saved) == 1 else "these buyers' entries"
+    heading = f"To use the trained buyer{'s' * (len(saved) > 1)} in a scenario"
+    return Table(heading, [f"write this in place of {whose}"], [[line] for line in lines], caption)
+
+
+def _next_step(summary: dict[str, Any]) -> NextStep:
+    steps = ["Run `omr audit` to try several attacks on this seller."]
+    if "learners" in summary:
+        steps = [] if summary["settled"] else ["Train for more --steps, or try another --seed."]
     if "playable" in summary:
-        caption += f" `omr run {shlex.quote(summary['playable'])}` plays such a scenario."
+        steps.append(f"To play the saved buyers, run `omr run {shlex.quote(summary['playable'])}`.")
     if (attack := ATTACKS.get(summary["method"])) and attack.file_warning:
-        caption += f" {attack.file_warning}"
-    whose = f"buyer_{next(iter(saved))}'s table" if len(saved) == 1 else "the learners' tables"
-    heading = f"To use {'it' if len(saved) == 1 else 'them'} in a scenario"
-    return Table(heading, [f"in place of {whose}"], [[line] for line in lines], caption)
+        steps.append(attack.file_warning)
+    return NextStep(" ".join(steps))
 
 
 def _limits(summary: dict[str, Any]) -> list[str]:
     lines = [
-        f"This is one training, of {counted(summary['steps'], 'step')}: the intervals leave out "
-        "how what is learnt would vary with the seed."
+        "Utility is discounted from the start of the game, so a gain in late rounds hardly shows "
+        "in it. `omr audit` also looks for such gains."
     ]
-    if "learners" in summary:
+    if summary["replanned"]:
         lines.append(
-            "Finding no deviation does not prove an equilibrium, and there may be others. "
-            "Deviations are judged by utility from the start, in which late rounds weigh little."
+            "The training was resumed with a different --steps, so an uninterrupted one would give "
+            "other figures."
         )
-    else:
-        lines.append(
-            "A better strategy may exist, and a gain in late rounds hardly shows in this utility. "
-            "`omr audit` looks for both, and adds a control and upper bounds."
-        )
+    return lines
+
+
+def _caveats(summary: dict[str, Any]) -> list[Verdict]:
+    lines = [
+        f"This is one training run of {counted(summary['steps'], 'step')}, so the intervals do not "
+        "include the variation between training seeds.",
+        "A search that finds no better strategy does not prove an equilibrium, and other "
+        "equilibria may exist."
+        if "learners" in summary
+        else "A better strategy may exist.",
+    ]
     if summary["bids"] is not None:
         listed = ", ".join(f"{bid * summary['value_scale']:g}" for bid in summary["bids"])
-        lines.append(f"Training chose among the value and these bids only: {listed}.")
+        lines.append(f"The buyer could bid only its value or one of these amounts: {listed}.")
     last = summary["last_trained_round"]
     if not summary["trained_to_the_end"]:
         if EDITIONS.get(summary["defaults"], LATEST).trains_whole_game:
-            after = "to keep within its budget. After that a buyer plays as it did in that round."
+            after = (
+                "to keep within its budget. In later rounds the buyer follows the rule that it "
+                "learnt for that round."
+            )
         else:
             after = (
                 "as in version 0.1. After that the buyer bids its value, so the revenue is not "
                 "that of a buyer who goes on lying. --set train.defaults=2 trains on every round."
             )
         lines.append(f"Training stopped each game at round {last:,}, {after}")
-    if summary["replanned"]:
-        lines.append("--steps was changed on resuming, so one unbroken training would differ.")
-    return lines
+    return note(*lines)

@@ -6,14 +6,38 @@ from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
 from omr_env.tables.cells import WARNING
-from omr_scenarios.phrases import amount, bound, counted
-from omr_scenarios.reports.document import Notes, Title
+from omr_scenarios.phrases import Figure, amount, bound, counted, rounded_pair
+from omr_scenarios.reports.document import Notes, Part, Title, Verdict, as_details
+
+REGRET = (
+    "Regret is the revenue that the best fixed linear pricing rule would have earned from the "
+    "buyers' true values, minus the seller's revenue."
+)
+UTILITY = "Utility is value minus price, summed over the buyer's purchases and discounted"
 
 
 def title(summary: Mapping[str, Any]) -> Title:
     sizes = [counted(summary["rounds"], "round"), counted(summary["buyers"], "buyer")]
-    episodes = f"{counted(summary['seeds'], 'episode')} of seed {summary['seed']}"
+    episodes = f"{counted(summary['seeds'], 'episode')}, seed {summary['seed']}"
     return Title(f"omr {summary['command']}: {summary['scenario']}", ", ".join([*sizes, episodes]))
+
+
+def note(*sentences: str) -> list[Verdict]:
+    """The caveats that could change a reader's conclusion, as one paragraph."""
+    text = " ".join(filter(None, sentences))
+    return [Verdict("Note", text)] if text else []
+
+
+def revenue_change(truthful: Figure, lied_to: Figure, unit: float) -> str:
+    """To follow the word "revenue". `unit` turns an episode's total into currency per round."""
+    before, after = rounded_pair(truthful, lied_to, unit, 3)
+    if before == after:
+        return f"stays at about {before} per round"
+    return f"goes from {before} per round under truthful bids to {after}"
+
+
+def further_limits(lines: list[str]) -> list[Part]:
+    return as_details(Notes("What this does not show", lines))
 
 
 def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
@@ -21,7 +45,7 @@ def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
     lines = [_seller_note(name, seller) for name, seller in summary["sellers"].items()]
     if summary["value_scale"] != 1:
         lines += _in_currency(summary["sellers"], summary["value_scale"])
-    notes = [Notes("Sellers and their guarantees", lines)]
+    notes = [Notes("Sellers and their guarantees", lines, is_detail=True)]
     if summary["table"] is not None:
         read = [note for note in summary["table"] if not note.startswith(WARNING)]
         notes.append(Notes("How the table was read", read))
@@ -36,11 +60,13 @@ def buyers_note(scenario: Mapping[str, Any]) -> str:
         "were trained earlier, and play as saved": ("learning", True) in kinds
         or ("ppo", True) in kinds,
         "learn as they play": any(kind == "bandit" for kind, _ in kinds),
-        "play as scripted": any(kind not in ("learning", "ppo", "bandit") for kind, _ in kinds),
+        "bid as the scenario specifies": any(
+            kind not in ("learning", "ppo", "bandit") for kind, _ in kinds
+        ),
     }
     first, *others = (origin for origin, applies in origins.items() if applies)
     text = "; others ".join([f"{'Some buyers' if others else 'Buyers'} {first}", *others])
-    return f"{text}. Whether they could do better is what `omr audit` asks."
+    return f"{text}. To find out whether they could gain by bidding otherwise, run `omr audit`."
 
 
 def _playing(scenario: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -60,8 +86,8 @@ def _playing(scenario: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
     proven, outside = seller["guarantees"], seller.get("outside_assumptions")
     note = (
-        f"{name}: {seller['description']}. Incentive guarantee: {proven['incentive']}. "
-        f"Regret guarantee: {proven['regret']}."
+        f"{name}: {seller['description']}. Guarantee that buyers bid near their values: "
+        f"{proven['incentive']}. Guarantee on the seller's regret: {proven['regret']}."
     )
     return note if outside is None else f"{note} This game is outside its assumptions: {outside}."
 
@@ -78,8 +104,10 @@ def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
     if not names and not is_bounded:
         return []
     converted = "; ".join(
-        f"{' and '.join(owners)}'s {delta} means {bound(float(delta) * scale, upper=True)}"
+        f"the {delta} of {' and '.join(owners)} means {bound(float(delta) * scale, upper=True)}"
         for delta, owners in names.items()
     )
-    units = f"In these guarantees, 1 stands for {amount(scale)} in the file's currency"
-    return [f"{units}: {converted}." if converted else f"{units}."]
+    units = (
+        f"These guarantees use scaled amounts, where 1 is {amount(scale)} in the file's currency"
+    )
+    return [f"{units}, so {converted}." if converted else f"{units}."]

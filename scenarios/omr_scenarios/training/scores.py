@@ -55,7 +55,8 @@ def score_one(scenario: Scenario, problem: Problem, policy: TrainedBuyer) -> Fig
     bids = scores["trained"].plots["bids"]
     summary = {"rule": _words(scenario, bids), "trend": trend(policy.curve)}
     play = {way: each.plots["curves"] for way, each in scores.items()}
-    return Figures(seller, summary, {"play": play, "bids": bids})
+    contexts = {way: each.plots["contexts"] for way, each in scores.items()}
+    return Figures(seller, summary, {"play": play, "bids": bids, "contexts": contexts})
 
 
 def score_several(
@@ -79,13 +80,13 @@ def score_several(
     players = [(first.game, first.seller, profile)]
     done = spread([*jobs.values()], workers, label="deviations", seed=first.seed, players=players)
     found = dict(zip(jobs, done, strict=True))
-    learners, bids = {}, {}
+    learners, bids, contexts = {}, {}, {}
     for before, problem in zip(problems, among_trained, strict=True):
         buyer, name = problem.buyer, str(problem.buyer)
         scored = score(problem, policies[buyer], scenario.seeds, f"buyer {buyer}")
         deviations = {method: found[buyer, method] for method in first.edition.deviation_methods}
         deviations["truthful"] = _utility(scenario, problem, Truthful())
-        bids[name] = scored.plots["bids"]
+        bids[name], contexts[f"buyer {name}"] = scored.plots["bids"], scored.plots["contexts"]
         learners[name] = {
             "utility": estimate(scored.utility),
             "truthful_utility": estimate(_utility(scenario, before, Truthful())),
@@ -96,7 +97,7 @@ def score_several(
         }
     settled = all(each["trend"] == "level" and not each["tempted"] for each in learners.values())
     summary = {"learners": learners, "settled": settled, "tolerance": TOLERANCE}
-    return Figures(seller, summary, {"play": curves, "bids": bids})
+    return Figures(seller, summary, {"play": curves, "bids": bids, "contexts": contexts})
 
 
 def trend(curve: Sequence[float], *, among_learners: bool = False) -> str:

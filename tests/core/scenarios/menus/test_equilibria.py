@@ -122,7 +122,7 @@ def test_says_so_when_there_is_none():
     found = result.summary["sellers"]["pennies"]
     assert (found["equilibria"], found["undecided"], found["menu_regret"]) == ([], [], None)
     assert found["closest"]["gain"]["mean"] == pytest.approx(0.8 * 0.99**2, abs=0.02)
-    assert "no pure equilibrium among 4 profiles" in str(result)
+    assert "no pure equilibrium among 4 strategy profiles" in str(result)
 
 
 def test_too_few_episodes_leave_it_open():
@@ -148,7 +148,7 @@ def test_command_with_the_default_menu_is_reproduced_from_its_folder(tmp_path):
     assert first == again
     assert (first["profiles"], first["tolerance"]) == (5, 0.02)
     assert first["sellers"]["omr"]["equilibria"][0]["profile"] == ["cap-0.25"]
-    assert "Strategic regret restricted to the menu" in (tmp_path / "out/report.html").read_text()
+    assert "Strategy profiles against each seller" in (tmp_path / "out/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_regret_a_round_is_plotted_against_rounds_on_a_log_axis():
     }
     result = sweep(scenario, {"sellers.<$script$>.price": [0.5, 0.25], "rounds": [400, 4]})
     assert result.summary["rounds"] is None
-    assert "regret a round is 0.25 to 0.50 at 4 rounds" in " ".join(str(result).split())
+    assert "regret per round is 0.25 to 0.50 at 4 rounds" in " ".join(str(result).split())
     (axes,) = result.figures()["regret"].axes
     assert (axes.get_xlabel(), axes.get_xscale()) == ("rounds", "log")
     lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
@@ -99,7 +99,7 @@ def test_the_printed_command_repeats_a_sweep_with_defaults_that_follow_the_grid(
         first.details,
         first.files,
     )
-    command = str(opened).splitlines()[-1].removeprefix("- omr ")
+    command = str(opened).partition("\n- omr ")[2].partition("\n\n")[0]
     words = [str(tmp_path / "first") if word == "DIR" else word for word in shlex.split(command)]
     for out in "second", "first":
         assert CliRunner().invoke(app, [*words, "--out", str(tmp_path / out)]).exit_code == 0

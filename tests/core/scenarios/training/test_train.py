@@ -62,7 +62,7 @@ def refused(ran, message):
 
 
 def test_the_pasted_lines_give_the_scored_buyer():
-    ran = train()
+    ran = train("--details")
     assert ran.exit_code == 0 and "omr: manipulable: gain of at least" in ran.stdout
     result = omr_scenarios.load_result("out")
     assert set(result.figures()) == {"bidding_rule", "learning", "prices"}
@@ -101,7 +101,9 @@ class TestFolders:
     def test_a_finished_training_can_be_lengthened_and_says_so(self):
         assert "changed on resuming" not in train(iterations=3).stdout
         before = json.loads(contents()["buyer.json"])["curve"]
-        assert "changed on resuming" in train("--resume", "--seeds", 7, iterations=5).stdout
+        assert "a different --steps" in " ".join(
+            train("--resume", "--seeds", 7, "--details", iterations=5).stdout.split()
+        )
         after = json.loads(contents()["buyer.json"])["curve"]
         assert len(after) == 5 and after[:3] == before
         refused(train("--resume", iterations=4), "already trained for")
@@ -170,7 +172,7 @@ def test_lying_to_a_fixed_price_is_never_called_a_gain():
     overrides = {"rounds": 10, "sellers.flat": {"kind": "fixed", "price": 0.8}}
     scenario = omr_scenarios.load("bakery", overrides | {"buyers.0.count": 2})
     result = omr_scenarios.train(scenario, seller="flat", buyer=1, method="learn", steps=5_000)
-    assert "flat: no gain found by learn. buyer_1" in str(result)
+    assert "flat: no gain found. Buyer 1, trained with the learn" in str(result)
     assert result.summary["sellers"]["flat"]["gain"]["mean"] <= 0
     assert not list(Path().iterdir())
 
