@@ -13,8 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from omr_agents import Truthful
+from omr_env import play
 from omr_scenarios.benchmarking.finite import FiniteSeller
 from omr_scenarios.benchmarking.optimum import solve
+from omr_scenarios.benchmarking.scoring import attack_strategy
 from omr_scenarios.benchmarking.tasks import INDEX, VERSION, Task
 
 TASKS = [
@@ -22,6 +24,25 @@ TASKS = [
     *("omr", "sum-fast", "regression", "decoy", "sum"),
 ]
 WITHOUT_GAIN = ("decoy", "sum")
+KINDS = {"plan": "plan", "forecast": "forecast", "learn": "learning"}  # of each attack's file
+EFFORT = 10  # times an attack's default budget
+
+
+def best_attack(task: Task, folder: Path) -> dict:
+    """Saves the best strategy. The choice is made on episodes that are not held out."""
+    found = {method: attack_strategy(task, method, effort=EFFORT) for method in KINDS}
+    utilities = {
+        method: float(
+            play(task.scenario.game, task.seller, each.policy, episodes=4000).utility.mean()
+        )
+        for method, each in found.items()
+    }
+    method = max(utilities, key=utilities.get)
+    suffix, contents = found[method].file
+    name = task.name.partition("/")[2] + suffix
+    (folder / name).write_bytes(contents)
+    strategy = {"kind": KINDS[method], "path": name}
+    return {"strategy": strategy, "method": method, "candidates": utilities}
 
 
 def find(short_name: str, folder: Path) -> dict:
@@ -36,7 +57,7 @@ def find(short_name: str, folder: Path) -> dict:
         np.save(folder / f"{short_name}.npy", table.astype(np.float32))
         entry["strategy"] = {"kind": "optimal", "path": f"{short_name}.npy"}
     else:
-        entry["strategy"] = {"kind": "underbid", "cap": 0.3}
+        entry |= best_attack(task, folder)
     reference = Task(task.name, entry).reference_buyer(folder)
     entry["truthful"] = float(task.utilities(Truthful()).mean())
     entry["reference"] = float(task.utilities(reference).mean())

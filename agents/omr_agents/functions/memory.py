@@ -72,7 +72,7 @@ class Memory:
         nesting = _nesting(two)
         if nesting != _nesting(three):
             return None
-        axes = []
+        axes: list[int] = []
         for small, large in zip(_leaves(two), _leaves(three), strict=True):
             sizes = zip(getattr(small, "shape", ()), getattr(large, "shape", ()), strict=False)
             changed = {axis: pair for axis, pair in enumerate(sizes) if pair[0] != pair[1]}

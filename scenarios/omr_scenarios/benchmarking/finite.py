@@ -19,7 +19,8 @@ def twentieths(amounts: Floats) -> Ints:
 
 
 def item_of(view: BatchView) -> Ints:
-    return view.context.argmax(axis=1)
+    items: Ints = view.context.argmax(axis=1)
+    return items
 
 
 class FiniteSeller(BatchSeller, ABC):

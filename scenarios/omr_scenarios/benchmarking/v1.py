@@ -119,7 +119,7 @@ class Survey(FiniteSeller):
     def after(self, state: Ints, item: Ints, price: Ints, bid: Ints, round: Ints) -> Ints:
         unasked = np.where(bid < 12, 16, state % _PRICES)
         usual = np.where(state >= _PRICES, np.maximum(3, _nine_tenths(bid)), unasked)
-        return usual + _PRICES * (price == 20)
+        return np.where(price == 20, usual + _PRICES, usual)
 
 
 class Decoy(FiniteSeller):
