@@ -62,6 +62,8 @@ nav:
   - The game:
       - environment.md
       - rl-libraries.md
+      - benchmark.md
+      - baselines.md
       - agents.md
       - delay.md
       - floors.md
