@@ -27,6 +27,7 @@ class Edition:
     tries_every_seller_alone: bool = True
     training_method: str = "ppo"
     self_play_method: str = "learn"
+    counts_small_lies: bool = False  # towards strategic revenue
 
 
 FIRST = Edition(
@@ -58,6 +59,7 @@ _THIRD = replace(
     negligible_gain=0.005,
     table_reading=3,
     tries_every_seller_alone=False,
+    counts_small_lies=True,
 )
 
 EDITIONS = {each.number: each for each in (FIRST, _SECOND, _THIRD)}

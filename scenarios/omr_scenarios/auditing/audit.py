@@ -33,6 +33,7 @@ def audit(
     buyer_id: str | None = None,
     cartel: str | Sequence[int] | None = None,
     harden: bool | None = None,
+    certify: bool | None = None,
     half_life: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -53,6 +54,7 @@ def audit(
             repeat buyers with most at stake are audited, each alone and all as one.
         cartel: Buyers who act as one: their numbers, "top:N" or "all".
         harden: Also audit each seller's delayed twin.
+        certify: Also audit each seller's certified twin, which has a proven floor on revenue.
         half_life: The buyers' patience, in rounds. For a table, by default a tenth of it.
         overrides: Dotted scenario keys, as in `{"sellers.mine": MySeller()}`.
         workers: Processes to use. Default: one for each core.
@@ -68,7 +70,7 @@ def audit(
         scenario, buyer=buyer, buyer_id=buyer_id, cartel=cartel, half_life=half_life,
         overrides=overrides, table_options=table_options,
     )  # fmt: skip
-    loaded = with_options(loaded, methods=methods, harden=harden)
+    loaded = with_options(loaded, methods=methods, harden=harden, certify=certify)
     return destination.save(run_audit(loaded, workers, destination))
 
 
@@ -82,9 +84,8 @@ class Audited:
 
 
 def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = False) -> Audited:
-    settings, twins = scenario.settings.audit, dict[str, str]()
-    if settings.harden:
-        scenario, twins = with_twins(scenario)
+    settings = scenario.settings.audit
+    scenario, delayed, certified = with_twins(scenario)
     problems = {name: problem_of(scenario, name) for name in scenario.sellers}
     examined = examine(scenario, problems, workers, frugal=frugal)
     sellers = {name: _audited_seller(each) for name, each in examined.items()}
@@ -93,7 +94,9 @@ def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = Fal
     )
     summary.left_out = left_out((each.problem, each.findings) for each in examined.values())
     if settings.harden:
-        summary.hardening = hardening(examined, twins)
+        summary.hardening = hardening(examined, delayed)
+    if settings.certify:
+        summary.certifying = hardening(examined, certified)
     if settings.repeat_buyers:
         summary.repeat_buyers = each_alone(scenario, examined, workers)
     return Audited(scenario, examined, summary)

@@ -18,6 +18,7 @@ from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load
+from omr_scenarios.summaries.audit import SMALL_LIES
 from omr_scenarios.summaries.base import Interval
 from omr_scenarios.summaries.frontier import BestResponse, Curve, Frontier, Point
 
@@ -111,6 +112,9 @@ def _best(examined: SellerAudit) -> BestResponse:
     """The buyer's choice; or, if no method had the whole game in view, the best at its start."""
     methods = examined.methods
     way = examined.choice or max(methods, key=lambda name: methods[name].gain.mean)
+    if way == SMALL_LIES and (lie := examined.small_lie):
+        gain = Interval.of(lie.utility - examined.truthful.utility)
+        return BestResponse(method=way, gain=gain, revenue=Interval.of(lie.revenue))
     if way not in methods or methods[way].lies == 0:
         gain = Interval.of(np.zeros_like(examined.truthful.utility))
         return BestResponse(method="truthful", gain=gain, revenue=examined.baseline.revenue)

@@ -13,15 +13,19 @@ from omr_env.engine.match import Lineup
 from omr_env.engine.players import AnyBuyer
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
+from omr_scenarios.auditing.bracket import Bracket, bracket, bracket_rounds
 from omr_scenarios.auditing.evaluation import AttackResult, evaluate, notably_above
 from omr_scenarios.auditing.own_policy import own_policy
 from omr_scenarios.auditing.scoring import Score, score
 from omr_scenarios.auditing.selection import runnable
 from omr_scenarios.auditing.verdicts import buyers_choice, proven_bound, verdict
 from omr_scenarios.auditing.warnings import warnings_on
+from omr_scenarios.floors.lies import SmallLiar
+from omr_scenarios.floors.small_lies import LieScore
 from omr_scenarios.running.table_facts import announce_earnings
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.summaries.audit import (
+    SMALL_LIES,
     Baseline,
     Bound,
     Findings,
@@ -43,6 +47,7 @@ class SellerAudit:
     truthful: Score
     findings: dict[str, AttackResult] = field(default_factory=dict)
     small_budget: bool = False
+    bracket: Bracket | None = None  # a control has none
 
     @property
     def methods(self) -> dict[str, MethodResult]:
@@ -59,7 +64,19 @@ class SellerAudit:
 
     @property
     def choice(self) -> str | None:
-        return buyers_choice(self.findings, self.truthful, self.problem.is_short)
+        """The source of strategic revenue: a method, "truthful" or `SMALL_LIES`."""
+        chosen = buyers_choice(self.findings, self.truthful, self.problem.is_short)
+        is_exact = chosen in self.findings and self.methods[chosen].is_exact
+        if (lie := self.small_lie) is None or is_exact:
+            return chosen
+        is_lower = notably_above(self.revenues(chosen or "truthful"), lie.revenue)
+        return SMALL_LIES if is_lower else chosen
+
+    @property
+    def small_lie(self) -> LieScore | None:
+        """The most harmful one that counts towards strategic revenue."""
+        tried = self.bracket.lies if self.bracket else None
+        return tried.costless if tried and self.problem.edition.counts_small_lies else None
 
     @property
     def baseline(self) -> Baseline:
@@ -79,7 +96,9 @@ class SellerAudit:
         return self.bound is not None and self.bound.gain < share * self.truthful.utility.mean()
 
     def policy(self, way: str) -> AnyBuyer:
-        """The buyer behind a sampled method's figures, or behind "truthful"."""
+        """The buyer behind a sampled method's figures, or behind another `choice`."""
+        if way == SMALL_LIES and self.small_lie:
+            return SmallLiar([self.small_lie.lie], self.problem.game.buyers)
         found = self.findings[way].strategy if way in self.findings else None
         return Truthful() if found is None else found.policy
 
@@ -87,10 +106,15 @@ class SellerAudit:
         """For each episode, or the one expectation that the exact method gives."""
         if way == "truthful":
             return self.truthful.revenue
+        if way == SMALL_LIES and self.small_lie:
+            return self.small_lie.revenue
         scored = self.findings[way].score
         return np.array([self.methods[way].revenue.mean]) if scored is None else scored.revenue
 
     def _strategic(self, choice: str) -> Strategic:
+        if choice == SMALL_LIES and (lie := self.small_lie):
+            revenue, surplus = Interval.of(lie.revenue), Interval.of(lie.surplus)
+            return Strategic(method=choice, revenue=revenue, surplus=surplus)
         found = self.methods.get(choice)
         figures, ties = found or self.baseline, found and found.revenue_range
         # Its lies may lower revenue, though they were not shown to beat the truth.
@@ -102,6 +126,16 @@ class SellerAudit:
             method=choice, revenue=figures.revenue, surplus=figures.surplus, **optional
         )
 
+    def _warnings(self) -> list[str]:
+        findings, choice = (self.findings, self.truthful, self.bound, self.verdict), self.choice
+        if self.bracket is None:
+            return warnings_on(*findings)
+        # A floor covers best responses, and not a script or a strategy that another one beats.
+        ways = [name for name, each in self.methods.items() if each.is_exact or name == choice]
+        below = self.bracket.warnings({name: self.revenues(name) for name in ways})
+        is_tight = self.bracket.is_tight(self.revenues(choice or "truthful"))
+        return below + warnings_on(*findings, has_tight_floor=is_tight)
+
     def summary(self) -> Findings:
         return Findings(
             verdict=self.verdict,
@@ -110,8 +144,9 @@ class SellerAudit:
             methods=self.methods,
             bound=self.bound,
             **unless_none(own_policy=own_policy(self.findings)),
-            warnings=warnings_on(self.findings, self.truthful, self.bound, self.verdict),
+            warnings=self._warnings(),
             small_budget=self.small_budget,
+            **(self.bracket.fields() if self.bracket else {}),
         )
 
 
@@ -146,7 +181,20 @@ def examine(
                 budget, each.small_budget = small, each.small_budget or small < budget
             tasks.append(Task(each, attack.name, budget))
     run_attacks(tasks, settings.methods, workers)
+    add_brackets(list(examined.values()), workers)
     return examined
+
+
+def add_brackets(audits: Sequence[SellerAudit], workers: int | None) -> None:
+    jobs = [
+        partial(bracket, each.problem, each.truthful.revenue, each.truthful.utility)
+        for each in audits
+    ]
+    rounds = sum(bracket_rounds(each.problem, len(each.truthful.revenue)) for each in audits)
+    named = [(f"the floor and small lies of {each.label}", each.problem) for each in audits]
+    done = spread(jobs, workers, rounds=rounds, label="computing floors", **job_options(named))
+    for each, found in zip(audits, done, strict=True):
+        each.bracket = found
 
 
 def begin(

@@ -15,7 +15,7 @@ from omr_scenarios.summaries.audit import Bound, MethodResult, Verdict, VerdictK
 
 def proven_bound(problem: Problem, room: float) -> Bound | None:
     """The seller's bound on any gain. It is vacuous if free goods would give less `room`."""
-    analysis = analysis_of(problem.seller)
+    analysis = analysis_of(problem.seller, problem.game.setting)
     bound = analysis.gain_bound(problem.discount)
     if bound is None:
         return None

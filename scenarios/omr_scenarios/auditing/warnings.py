@@ -17,7 +17,11 @@ _WIDE_REVENUE = 0.2  # of truthful revenue
 
 
 def warnings_on(
-    findings: Mapping[str, AttackResult], truthful: Score, bound: Bound | None, verdict: Verdict
+    findings: Mapping[str, AttackResult],
+    truthful: Score,
+    bound: Bound | None,
+    verdict: Verdict,
+    has_tight_floor: bool = False,
 ) -> list[str]:
     methods = {name: each.figures for name, each in findings.items()}
     utility = float(truthful.utility.mean())
@@ -34,6 +38,8 @@ def warnings_on(
         warnings += _disagreement(whole_game, methods, truthful)
         warnings += _beaten_by_a_simpler_attack(scores, truthful)
         warnings += _still_rising(methods)
+    if has_tight_floor:  # so a lie that an attack missed cannot lower revenue
+        return warnings
     strategies = (each.strategy for each in findings.values() if each.strategy)
     return warnings + [warning for each in strategies for warning in each.warnings]
 

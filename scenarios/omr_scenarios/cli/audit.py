@@ -38,6 +38,10 @@ BuyerId = Annotated[
     str | None, typer.Option("--buyer-id", metavar="ID", help="That buyer, by its id in a table.")
 ]
 Harden = Annotated[bool, typer.Option("--harden", help="Also try each seller's delayed twin.")]
+Certify = Annotated[
+    bool,
+    typer.Option("--certify", help="Also try each seller's twin with a proven floor on revenue."),
+]
 HalfLife = Annotated[
     float | None,
     typer.Option(
@@ -55,6 +59,7 @@ class AuditFlags:
     cartel: shared.Cartel = None
     methods: Methods = None
     harden: Harden = False
+    certify: Certify = False
     half_life: HalfLife = None
     value: tables.Value = None
     workers: shared.Workers = None
@@ -83,7 +88,8 @@ class AuditFlags:
         }
 
     def audit_keys(self) -> dict[str, Any]:
-        return {"methods": self.methods, "harden": self.harden or None}
+        twins = {"harden": self.harden or None, "certify": self.certify or None}
+        return {"methods": self.methods, **twins}
 
 
 @command

@@ -41,6 +41,7 @@ def compare(
     buyer_id: str | None = None,
     cartel: str | Sequence[int] | None = None,
     harden: bool | None = None,
+    certify: bool | None = None,
     half_life: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -69,7 +70,9 @@ def compare(
         overrides=overrides, table_options=table_options,
     )  # fmt: skip
     loaded = load_with(loaded, "compare", library=library)
-    result = run_comparison(loaded, workers, destination, methods=methods, harden=harden)
+    result = run_comparison(
+        loaded, workers, destination, methods=methods, harden=harden, certify=certify
+    )
     return destination.save(result)
 
 

@@ -19,12 +19,14 @@ from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.request import accepting
 from omr_scenarios.auditing.selection import left_out
 from omr_scenarios.auditing.seller_audit import SellerAudit, examine
+from omr_scenarios.floors.proven import ProvenFloor
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.recorders import Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
 from omr_scenarios.results import Result, csv_file, make_result
 from omr_scenarios.running.run import play_seller
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load_with
+from omr_scenarios.summaries.audit import SMALL_LIES
 
 _DEFAULT_DIVISORS = (100, 30, 10, 3, 1)  # of the scenario's rounds
 _MAX_HORIZONS = 100
@@ -121,7 +123,7 @@ def _audited(version: Scenario, workers: int | None) -> dict[str, SellerAudit]:
 def _strategic_play(examined: SellerAudit, version: Scenario, optima: Optima) -> _Play:
     """Regret is still against the true values, so it has the same optimum unless they react."""
     first, *others = examined.methods
-    way = (examined.choice if others else None) or first
+    way = (examined.choice if others or examined.choice == SMALL_LIES else None) or first
     if version.game.market.reacts:
         optima = Optima(version.game, version.seeds, version.settings.optimum.nodes)
         examined.problem.play(examined.policy(way), version.seeds, optima.add)
@@ -132,7 +134,13 @@ def _strategic_play(examined: SellerAudit, version: Scenario, optima: Optima) ->
         "method": way,
         "small_budget": found.small_budget,
         "warnings": found.warnings,
+        **found.model_dump(include={"floor", "no_floor", "small_lies"}),
+        "regret_at_most": None,
     }
+    floor = examined.bracket.floor if examined.bracket else None
+    # Where values react to prices, the optimum itself depends on the equilibrium.
+    if isinstance(floor, ProvenFloor) and not version.game.market.reacts:
+        facts["regret_at_most"] = regret_interval(optima.final(), floor.revenue)["upper"]
     return _Play(version.game.rounds, examined.revenues(way), optima, facts)
 
 

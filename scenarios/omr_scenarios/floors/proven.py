@@ -38,11 +38,10 @@ def proven_floor(problem: Problem, episodes: int) -> ProvenFloor | str:
         revenue = _episode_floors(floor, game, seller, problem.seed, episodes)
         if revenue.mean() > 0:
             return ProvenFloor(revenue, floor.delta, floor.by)
-        cause = f"it guarantees nothing from bids within {rounded_up(floor.delta)} of values"
+        cause = f"optimal bids may be {rounded_up(floor.delta)} from values, and leave nothing"
     else:
-        cause = "optimal bids may be anywhere at this discount"
-    outside = analysis.outside(game)
-    return f"the bound is vacuous, since {cause}" + (f" ({outside})" if outside else "")
+        cause = "optimal bids may be anywhere"
+    return f"the proof is vacuous here ({'; '.join(filter(None, [cause, analysis.outside(game)]))})"
 
 
 def _scripted_liar(problem: Problem) -> int | None:

@@ -33,17 +33,18 @@ class LieScore(NamedTuple):
 
     lie: SmallLie
     revenue: Doubles
+    surplus: Doubles
     utility: Doubles  # with its losses at random prices replaced by their expectation
 
 
-class SmallLies(NamedTuple):
+class TriedLies(NamedTuple):
     delta: float
     lowest: LieScore  # the lie that leaves the least revenue
     costless: LieScore | None  # the same among those that do not lower the buyer's utility
     fragile: bool
 
 
-def small_lies(problem: Problem, revenue: Doubles, utility: Doubles) -> SmallLies | None:
+def small_lies(problem: Problem, revenue: Doubles, utility: Doubles) -> TriedLies | None:
     """Given the `revenue` and `utility` of truthful bids in episodes 0, 1, ...
 
     Every lie plays the first few episodes, and the most harmful ones then play the rest.
@@ -73,15 +74,11 @@ def small_lies(problem: Problem, revenue: Doubles, utility: Doubles) -> SmallLie
         rest = _play(problem, list(finalists), np.arange(first, episodes))
         scores = sorted(map(_joined, finalists.values(), rest), key=harm, reverse=True)
     fragile = bool(scores[0].revenue.mean() < FRAGILE_SHARE * revenue.mean())
-    return SmallLies(delta, scores[0], next(filter(is_costless, scores), None), fragile)
+    return TriedLies(delta, scores[0], next(filter(is_costless, scores), None), fragile)
 
 
 def _joined(first: LieScore, rest: LieScore) -> LieScore:
-    revenue, utility = (
-        np.append(first.revenue, rest.revenue),
-        np.append(first.utility, rest.utility),
-    )
-    return LieScore(first.lie, revenue, utility)
+    return LieScore(first.lie, *map(np.append, first[1:], rest[1:]))
 
 
 def _play(problem: Problem, lies: Sequence[SmallLie], episodes: Ints) -> list[LieScore]:
@@ -91,20 +88,19 @@ def _play(problem: Problem, lies: Sequence[SmallLie], episodes: Ints) -> list[Li
     numbers = np.tile(episodes, len(lies))
     buyers = seated(game, problem.others, problem.buyer, SmallLiar(lies, game.buyers))
     size = games_at_once(Lineup(game, problem.seller, buyers), game.rounds)
-    revenue, utility = np.zeros((2, len(told)))
+    figures = np.zeros((3, len(told)))
     with track("trying small lies", len(told) * game.rounds) as advance:
         for start in range(0, len(told), size):
             rows = slice(start, start + size)
-            revenue[rows], utility[rows] = _play_batch(problem, told[rows], numbers[rows], advance)
-    shape = len(lies), len(episodes)
-    return list(map(LieScore, lies, revenue.reshape(shape), utility.reshape(shape)))
+            figures[:, rows] = _play_batch(problem, told[rows], numbers[rows], advance)
+    return list(map(LieScore, lies, *figures.reshape(3, len(lies), len(episodes))))
 
 
 def _play_batch(
     problem: Problem, lies: Sequence[SmallLie], episodes: Ints, advance: Callable[[float], None]
-) -> tuple[Doubles, Doubles]:
-    """Revenue and utility. A sample almost never holds the random price that punishes a tiny
-    lie, so the losses at random prices are taken out, and their expectation is charged."""
+) -> tuple[Doubles, Doubles, Doubles]:
+    """Revenue, surplus and utility. A sample hardly ever holds the random price that punishes a
+    tiny lie, so the losses at random prices are taken out, and their expectation is charged."""
     analysis = analysis_of(problem.seller, problem.game.setting)
     keys = stream_keys(np.full(len(episodes), problem.seed), episodes, Stream.SELLER)
     correction = np.zeros(len(episodes))
@@ -122,4 +118,5 @@ def _play_batch(
         correction[:] += ((lost - expected) * weights).sum(axis=1)
 
     totals = problem.play(SmallLiar(lies, problem.game.buyers), episodes, watch)
-    return totals.revenue, totals.utility[:, problem.buyer] + correction
+    utility = totals.utility[:, problem.buyer] + correction
+    return totals.revenue, totals.surplus[:, problem.buyer], utility

@@ -13,13 +13,14 @@ from omr_scenarios.reports.advice_verdicts import (
     recommended,
 )
 from omr_scenarios.reports.audit.strategies import finer_budgets
-from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict
+from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
     warning_parts,
 )
 from omr_scenarios.reports.document import Notes, Part, Table, Title
+from omr_scenarios.reports.floors import floor_advice
 from omr_scenarios.reports.repeat_buyers import alone_table, signed
 from omr_scenarios.reports.standings import has_proof, place, revenue_plot
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
@@ -45,6 +46,7 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         recommendation(cases, summary),
         exposure(cases, summary),
         proofs(cases),
+        *(each for name, case in cases.items() for each in floor_advice(case, _if(name))),
         *warning_parts(
             {
                 seller + _if(name): each.warnings
@@ -53,11 +55,7 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
             }
         ),
         *few_rounds(summary),
-        *(
-            hardening_verdict(case, seller, _if(name))
-            for name, case in cases.items()
-            for seller in case.hardening
-        ),
+        *(each for name, case in cases.items() for each in twin_verdicts(case, _if(name))),
         *_final_prices(cases),
         *_explained_once([_earnings(case, headings[name]) for name, case in cases.items()]),
         revenue_plot({headings[name]: case for name, case in cases.items()}, summary, totals=True),

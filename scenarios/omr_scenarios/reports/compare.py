@@ -3,7 +3,7 @@
 from omr_scenarios.phrases import listed
 from omr_scenarios.reports.advice import advice
 from omr_scenarios.reports.audit.strategies import attack_notes, ties_sentence
-from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict
+from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
     a_round,
     limits,
@@ -12,6 +12,7 @@ from omr_scenarios.reports.audit.wording import (
     who,
 )
 from omr_scenarios.reports.document import Notes, Part, Reported, Title, Verdict
+from omr_scenarios.reports.floors import floor_notes, floor_verdicts
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings
 from omr_scenarios.reports.wording import setup_notes, title
@@ -27,12 +28,14 @@ def present(result: Reported) -> list[Part]:
     return [
         Title(heading.text, f"Which seller earns most from a strategic buyer? {heading.subtitle}"),
         _verdict(summary),
+        *floor_verdicts(summary),
         *warning_parts({name: each.warnings for name, each in summary.sellers.items()}),
         *few_rounds(summary),
-        *(hardening_verdict(summary, name) for name in summary.hardening),
+        *twin_verdicts(summary),
         standings(summary),
         revenue_plot({"": summary}, summary),
         *([alone_table(summary)] if summary.repeat_buyers else []),
+        *floor_notes(summary),
         *setup_notes(result.summary),
         Notes("What this does not show", _limits(summary)),
     ]

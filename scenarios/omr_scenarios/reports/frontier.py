@@ -15,6 +15,7 @@ from omr_scenarios.reports.audit.wording import (
     within_proof,
 )
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
+from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour
 from omr_scenarios.reports.wording import title
 from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
@@ -64,6 +65,11 @@ def _setup(name: str, seller: Curve) -> str:
     prescribed = f"The {_PRESCRIBED[seller.dial]} is {_setting(seller.prescribed)}"
     if seller.dial == "rho":
         return f"{name}: SUM {epsilon}, {seller.learner}. {prescribed}."
+    if seller.grain is not None:
+        return (
+            f"{name}: Certified {epsilon} around {seller.learner}. {prescribed}: from there on, "
+            "the floor is close to the revenue from truthful bids."
+        )
     return (
         f"{name}: Delayed {epsilon} around {seller.learner}. {prescribed}: from there on, "
         "bids in an equilibrium are as near to values as the seller's `delta` asks."
@@ -117,9 +123,35 @@ def _verdict(summary: FrontierSummary, name: str) -> Verdict:
         else f"No gain was found by {methods} at {{}}.",
     }
     sentences += [text.format(named(by_kind[k])) for k, text in findings.items() if k in by_kind]
+    sentences.append(_floors(summary, seller))
     if seller.control is not None:
         sentences.append(f"Control: {control_sentence(seller.control, summary.value_scale)}")
-    return Verdict(name, " ".join(sentences))
+    return Verdict(name, " ".join(filter(None, sentences)))
+
+
+def _floors(summary: FrontierSummary, seller: Curve) -> str:
+    """The highest floor, why some settings have none, and at which the seller is fragile."""
+
+    def at(points: list[Point]) -> str:
+        return f"at {seller.dial} {listed([_setting(each.setting) for each in points], 'and')}"
+
+    sentences = []
+    if floors := [(each.floor, each) for each in seller.points if each.floor]:
+        floor, point = max(floors, key=lambda pair: pair[0].revenue.mean)
+        attacked = point.best.revenue.mean if _has_revenue(point) else None
+        sentences += [
+            f"The floor is highest {at([point])}.",
+            bracket_sentences(floor, attacked, summary.value_scale, summary.rounds),
+        ]
+    for reason in dict.fromkeys(each.no_floor for each in seller.points if each.no_floor):
+        without = [each for each in seller.points if each.no_floor == reason]
+        sentences.append(f"There is no floor {at(without)}, as {reason}.")
+    if fragile := [each for each in seller.points if each.small_lies and each.small_lies.fragile]:
+        sentences.append(
+            f"It is fragile {at(fragile)}: lies within the proven distance from values can take "
+            "over a tenth of its revenue."
+        )
+    return " ".join(sentences)
 
 
 def _table(summary: FrontierSummary, name: str) -> Table:
@@ -140,16 +172,18 @@ def _table(summary: FrontierSummary, name: str) -> Table:
                 share(gainer.gain.mean, truthful.utility.mean),
                 "-" if most is None else bound(most * scale, upper=True, digits=3),
                 " -> ".join(revenues),
+                a_round(point.floor.revenue.mean, summary) if point.floor else "-",
             ]
         )
-    header = [dial, "best by", "updates", "gain", "gain %", "at most", "revenue"]
+    header = [dial, "best by", "updates", "gain", "gain %", "at most", "revenue", "floor"]
     caption = (
         "Revenue is a round's, from truthful bids -> from the best response found. "
-        f'"At most" is proven of any gain. {utility_caption(summary)}'
+        f'"At most" is proven of any gain, and "floor" of revenue in any equilibrium. '
+        f"{utility_caption(summary)}"
     )
     by_exact = any(point.verdict.bounded_by in point.methods for point in seller.points)
     if by_exact and summary.bids is not None:
-        caption = caption.replace("of any gain.", "only of a gain among these bids.")
+        caption = caption.replace("of any gain,", "only of a gain among these bids,")
     if dial == "rho" and any(map(_is_exact, seller.points)):
         caption += " The exact method's buyer is told SUM's coins, so its gain is an upper bound."
     if any(_gainer(each).method != each.best.method for each in seller.points):
@@ -198,6 +232,13 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
             means = [each.mean * unit for each in figures]
             axes.plot(settings, means, "o-", markersize=4, color=shade, label=text)
             axes.fill_between(settings, low, high, color=shade, alpha=0.2, linewidth=0)
+        if any(point.floor for point in points):
+            floors = [
+                each.floor.revenue.mean * per_round if each.floor else np.nan for each in points
+            ]
+            revenue.plot(
+                settings, floors, "^--", markersize=5, color=FLOOR_COLOUR, label="proven floor"
+            )
         ring: dict[str, Any] = {"markersize": 11, "fillstyle": "none", "color": "black"}
         if has_revenue:
             top = seller.top.setting, seller.top.best.revenue.mean * per_round

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import amount, capitalised, span
+from omr_scenarios.phrases import amount, bound, capitalised, span
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
     warning_parts,
 )
 from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.reports.floors import bracket, covered_buyers
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
 from omr_scenarios.reports.wording import buyers_note, setup_notes, title
+from omr_scenarios.summaries.audit import Floor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,6 +72,7 @@ def _verdicts(summary: dict[str, Any]) -> list[Verdict]:
         if "strategic" in seller:
             verdicts.append(_strategic_verdict(name, seller, summary["value_scale"]))
             last = seller["strategic"]["points"][-1]
+            verdicts += _floor_verdict(name, last, summary["value_scale"])
             verdicts += warning_parts(
                 {f"{name} at T = {last['rounds']:,}": last.get("warnings", [])}
             )
@@ -87,6 +90,27 @@ def _strategic_verdict(name: str, seller: dict[str, Any], scale: float) -> Verdi
         f"at T = {lied_to[-1]['rounds']:,} the best attack takes regret from about {before} to "
         f"{after}. {capitalised(_verdict(subject, seller['strategic']).text)}",
     )
+
+
+def _floor_verdict(name: str, point: dict[str, Any], scale: float) -> list[Verdict]:
+    """None for a result that was saved before floors were computed."""
+    subject, rounds = f"{name}, floor", point["rounds"]
+    if not point.get("floor"):
+        reason = point.get("no_floor")
+        return [Verdict(subject, f"none at T = {rounds:,}, as {reason}.")] if reason else []
+    floor = Floor(**point["floor"])
+    text = (
+        f"at T = {rounds:,}, revenue a round is "
+        f"{bracket(floor, point['revenue']['mean'], scale / rounds)}. "
+    )
+    if (most := point["regret_at_most"]) is not None:
+        text += f"So regret is at most {bound(most * scale, upper=True, digits=3)}. "
+    return [Verdict(subject, f"{text}The floor covers {covered_buyers(floor.delta, scale)}.")]
+
+
+def _proven(curve: dict[str, Any]) -> Any:
+    """The bound on regret at each horizon that follows from a floor, and NaN without one."""
+    return np.array([point.get("regret_at_most") for point in curve["points"]], float)
 
 
 def _middle(point: dict[str, Any]) -> float:
@@ -138,6 +162,8 @@ def _plot(summary: dict[str, Any]) -> Plot:
         figures = np.hstack(
             [bounds(each, key) for each in sellers.values() for key in ("regret", "mean_regret")]
         )
+        proven = {name: _proven(each) * summary["value_scale"] for name, each in sellers.items()}
+        figures = np.append(figures, np.nan_to_num(np.concatenate([*proven.values()])))
         positive = figures[figures > 0] if figures.max() > 0 else np.ones(1)
         # An end just above 0 would otherwise stretch the axis over many empty decades.
         floor = max(positive.min(), positive.max() * 1e-6) / 2
@@ -165,6 +191,11 @@ def _plot(summary: dict[str, Any]) -> Plot:
                 path = (used, fitted * summary["value_scale"]) if passes else (horizons, dots)
                 axes.plot(*path, "-" if passes else ":", linewidth=1.2, **shade)
             axes.plot(horizons, dots, "o", label=f"{label(name)}: {fit}", **shade | marks)
+            if (proven[name] > 0).any():
+                text = f"{label(list(summary['sellers'])[owner])}: proven at most"
+                axes.plot(
+                    horizons, proven[name], "_-.", linewidth=0.8, markersize=12, label=text, **shade
+                )
         _slope_guides(axes, every[-2:], floor * 1.5)
         legend_above(figure, columns=1)
 
@@ -176,6 +207,8 @@ def _plot(summary: dict[str, Any]) -> Plot:
     )
     if len(sellers) > len(summary["sellers"]):
         caption += " Rings are against the strategic buyer."
+    if any((_proven(each) > 0).any() for each in sellers.values()):
+        caption += " Dashes mark the most regret in any equilibrium, by the floor on revenue."
     return Plot("regret", "Regret against the horizon", caption, draw)
 
 

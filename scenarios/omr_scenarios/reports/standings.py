@@ -8,6 +8,7 @@ import numpy as np
 from omr_scenarios.phrases import amount, bound, plus_minus, share
 from omr_scenarios.reports.audit.wording import a_round, first_lie_gain, shown_gain, utility_caption
 from omr_scenarios.reports.document import Plot, Table
+from omr_scenarios.reports.floors import mark_floor
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above
 from omr_scenarios.summaries.audit import AuditedSeller, Setup
 from omr_scenarios.summaries.compare import CompareSummary
@@ -51,6 +52,12 @@ def proof_in_words(seller: AuditedSeller, scale: float) -> str:
     return f"gain at most {bound(seller.bound.gain * scale, upper=True, digits=2)}"
 
 
+def floor_in_words(seller: AuditedSeller, summary: CompareSummary) -> str:
+    if seller.floor is None:
+        return "none" if seller.no_floor else "-"  # an earlier release computed none
+    return a_round(seller.floor.revenue.mean, summary)
+
+
 def standings(summary: CompareSummary) -> Table:
     scale, rows = summary.value_scale, []
     for name in summary.ranking:
@@ -60,18 +67,27 @@ def standings(summary: CompareSummary) -> Table:
                 place(summary, name),
                 name + " (!)" * (seller.outside_assumptions is not None),
                 plus_minus(seller.strategic.revenue, scale / summary.rounds),
+                floor_in_words(seller, summary),
                 a_round(seller.truthful.revenue.mean, summary),
                 gain_in_words(seller, summary),
                 proof_in_words(seller, scale),
             ]
         )
     caption = (
-        "Revenue is a round's. Sellers whose intervals overlap share a range of places. "
-        + utility_caption(summary)
+        "Revenue is a round's, and no equilibrium leaves less than a proven floor. Sellers "
+        "whose intervals overlap share a range of places. " + utility_caption(summary)
     )
     if any(row[1].endswith("(!)") for row in rows):
         caption += " (!) The game is outside the seller's assumptions."
-    header = ["place", "seller", "strategic revenue", "truthful revenue", "buyer's gain", "proof"]
+    header = [
+        "place",
+        "seller",
+        "strategic revenue",
+        "floor",
+        "truthful revenue",
+        "buyer's gain",
+        "proof",
+    ]
     return Table("Ranking by revenue against a strategic buyer", header, rows, caption, labels=2)
 
 
@@ -97,6 +113,9 @@ def revenue_plot(
                 margins = np.abs(np.transpose([each.ends for each in revenues]) * unit - means)
                 bars = axes.barh(rows + shift, means, 0.38, xerr=margins, color=shade, label=text)
                 axes.bar_label(bars, [amount(mean, 3) for mean in means], padding=3, fontsize=9)
+            for row, seller in enumerate(sellers):
+                if seller.floor:
+                    mark_floor(axes, seller.floor.revenue.mean * unit, row - 0.38, row)
             if summary.best_flat:
                 flat = summary.best_flat.revenue * unit
                 axes.axvline(flat, color=GREY, linestyle=":", label="best flat price", zorder=0.9)

@@ -47,6 +47,7 @@ class AuditSettings(_Budgets):
         default_factory=lambda: list(LATEST.audit_methods)
     )
     harden: bool = False
+    certify: bool = False
     controls: bool = True
     defaults: Annotated[int, whole(1, LATEST.number)] = LATEST.number
     bids: _Shares | None = None

@@ -9,6 +9,8 @@ from omr_scenarios.summaries.base import Heading, Interval, Model
 
 VerdictKind = Literal["manipulable", "too few episodes", "no gain found", "gain at most"]
 
+SMALL_LIES = "small_lies"
+
 
 class Gain(Model):
     """A paired gain in utility over truthful bids. `gain_figures` explains its fields."""
@@ -99,7 +101,10 @@ class Baseline(Model):
 
 
 class Strategic(Model):
-    """The outcome with a buyer who never stops optimising. Its method may be "truthful"."""
+    """The outcome with a buyer who never stops optimising.
+
+    Its method may also be "truthful" or `SMALL_LIES`.
+    """
 
     method: str
     revenue: Interval
@@ -116,6 +121,27 @@ class OwnPolicy(Model):
     lead: Interval | None  # its utility less that attack's, paired by episode
 
 
+class Floor(Model):
+    """A proven floor on expected revenue, for any bids within `delta` of values."""
+
+    revenue: Interval
+    delta: float
+    by: str  # what the proof rests on
+
+
+class Lie(Model):
+    revenue: Interval
+    lie: str  # in words that follow "by"
+
+
+class SmallLies(Lie):
+    """Of the whole-game lies within the proven `delta`, the one that leaves the least revenue."""
+
+    delta: float
+    fragile: bool
+    costless: Lie | None  # the same among those that do not lower the buyer's utility
+
+
 class Findings(Model):
     """What all the methods found against one seller."""
 
@@ -129,6 +155,9 @@ class Findings(Model):
     small_budget: bool = (
         False  # the attacks were cut short, as the bound leaves them little to find
     )
+    floor: Floor | None = None
+    no_floor: str | None = None  # why there is none, as a clause
+    small_lies: SmallLies | None = None
 
     def label(self, method: str) -> str:
         """What a report calls a method: the buyer's own policy goes by its name."""
@@ -148,6 +177,7 @@ class AuditedSeller(Findings):
     """The findings, beside what `describe_seller` says of the seller."""
 
     epsilon: float | None = None
+    grain: float | None = None
     rho: float | None = None
     delay: int | None = None
     learns: bool = True
@@ -170,7 +200,7 @@ class Control(Model):
 
 
 class Hardening(Model):
-    """Paired differences in revenue between a seller and its delayed twin."""
+    """Paired differences in revenue between a seller and its delayed or certified twin."""
 
     twin: str
     cost: Interval  # with truthful bids
@@ -215,6 +245,7 @@ class AuditedBuyer(Model):
 class Audit(AuditedBuyer):
     sellers: dict[str, AuditedSeller]
     hardening: dict[str, Hardening] = Field(default_factory=dict)
+    certifying: dict[str, Hardening] = Field(default_factory=dict)
     repeat_buyers: list[RepeatBuyer] = Field(default_factory=list)
     controls: dict[str, dict[str, Control]] = Field(default_factory=dict)  # by seller and method
 

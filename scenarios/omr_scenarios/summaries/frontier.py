@@ -28,6 +28,7 @@ class Curve(Model):
     """One seller's frontier. Three of its keys are named after the dial, as `best_rho` is."""
 
     epsilon: float
+    grain: float | None = None  # of a certified seller
     learner: str
     dial: str
     control: dict[str, Control] | None

@@ -9,10 +9,11 @@ from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.phrases import capitalised
 from omr_scenarios.reports.audit.wording import who
 from omr_scenarios.reports.document import Plot
+from omr_scenarios.reports.floors import mark_floor
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above, panels
 from omr_scenarios.reports.rules import bidding_rule_plot
-from omr_scenarios.summaries.audit import AuditSummary
+from omr_scenarios.summaries.audit import SMALL_LIES, AuditSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,9 +45,13 @@ def _gains(summary: AuditSummary) -> Plot:
         gains, revenues = figure.subplots(1, 2, sharey=True)
         places, names, place = [], [], 0.0
         for name, seller in sellers.items():
-            for way in "truthful", *seller.methods:
-                figures, per_round = seller.methods.get(way), scale / summary.rounds
-                shown = [(revenues, (figures or seller.truthful).revenue, per_round)]
+            top, per_round = place, scale / summary.rounds
+            baselines = {"truthful": seller.truthful.revenue}
+            if seller.strategic and seller.strategic.method == SMALL_LIES:
+                baselines["small lies"] = seller.strategic.revenue
+            for way in *baselines, *seller.methods:
+                figures = seller.methods.get(way)
+                shown = [(revenues, figures.revenue if figures else baselines[way], per_round)]
                 if figures is not None:
                     shown = [*shown * figures.whole_game, (gains, figures.gain, scale)]
                 hatch = "///" if figures and figures.upper_bound else None
@@ -65,11 +70,13 @@ def _gains(summary: AuditSummary) -> Plot:
                 places.append(place)
                 names.append(f"{label(name)}: {label(seller.label(way))}")
                 place += 1
+            if seller.floor:
+                mark_floor(revenues, seller.floor.revenue.mean * per_round, top - 0.4, place - 0.6)
             place += 0.5
         gains.set_yticks(places, names)
         gains.invert_yaxis()
         gains.set_title("Buyer's gain")
-        revenues.set_title("Seller's revenue a round")
+        revenues.set_title("Revenue a round")
         for axes in gains, revenues:
             axes.grid(axis="y", visible=False)
             axes.margins(x=0.25)
@@ -77,6 +84,8 @@ def _gains(summary: AuditSummary) -> Plot:
         figure.set_size_inches(WIDTH, 0.9 + 0.32 * place)
 
     caption = "Gain is utility less truthful utility. Black marks span the 95% intervals."
+    if any(each.floor for each in sellers.values()):
+        caption += " The line across a seller's bars is its proven floor on revenue."
     if any(each.exact and each.exact.upper_bound for each in sellers.values()):
         caption += " Hatched bars are of a buyer that is told the seller's coins."
     return Plot("gains", "Gains and revenue", caption, draw)

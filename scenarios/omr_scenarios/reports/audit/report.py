@@ -5,7 +5,7 @@ from omr_scenarios.phrases import amount, bound, capitalised, counted, listed, p
 from omr_scenarios.reports.audit.own_policy import own_policy_verdicts
 from omr_scenarios.reports.audit.plots import plots
 from omr_scenarios.reports.audit.strategies import attack_notes
-from omr_scenarios.reports.audit.verdicts import few_rounds, hardening_verdict, verdict_on
+from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts, verdict_on
 from omr_scenarios.reports.audit.wording import (
     a_round,
     control_sentence,
@@ -17,6 +17,7 @@ from omr_scenarios.reports.audit.wording import (
     within_proof,
 )
 from omr_scenarios.reports.document import Notes, Part, Reported, Table, Title, Verdict
+from omr_scenarios.reports.floors import floor_notes
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.wording import setup_notes, title
 from omr_scenarios.summaries.audit import AuditSummary
@@ -35,12 +36,13 @@ def present(result: Reported) -> list[Part]:
         parts += own_policy_verdicts(summary, name)
         if name in controls:
             parts.append(controls[name])
-    parts += [hardening_verdict(summary, name) for name in summary.hardening]
+    parts += twin_verdicts(summary)
     parts.append(_table(summary))
     if summary.repeat_buyers:
         parts.append(alone_table(summary))
     return [
         *parts,
+        *floor_notes(summary, reasons=False),
         *attack_notes(summary),
         *plots(summary, plays),
         *setup_notes(result.summary),

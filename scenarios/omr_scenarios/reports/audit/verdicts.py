@@ -13,8 +13,19 @@ from omr_scenarios.reports.audit.wording import (
     who,
 )
 from omr_scenarios.reports.document import Verdict
+from omr_scenarios.reports.floors import (
+    floor_sentence,
+    is_harmed_by_small_lies,
+    small_lies_sentence,
+)
 from omr_scenarios.reports.repeat_buyers import alone_sentence
-from omr_scenarios.summaries.audit import AuditedSeller, AuditSummary, MethodResult
+from omr_scenarios.summaries.audit import (
+    SMALL_LIES,
+    AuditedSeller,
+    AuditSummary,
+    Hardening,
+    MethodResult,
+)
 from omr_scenarios.summaries.base import Interval
 
 _SMALL_SHARE = 0.01  # of truthful utility: a proven bound below this is good news
@@ -41,25 +52,39 @@ def few_rounds(summary: AuditSummary) -> list[Verdict]:
 def verdict_on(summary: AuditSummary, name: str, plays: Mapping[str, Any]) -> Verdict:
     seller = summary.sellers[name]
     verdict, ceiling = seller.verdict, _at_most(summary, seller)
-    closing = [ties_sentence(seller, summary)]
+    closing = [
+        ties_sentence(seller, summary),
+        small_lies_sentence(seller, summary),
+        floor_sentence(seller, summary),
+    ]
     if summary.repeat_buyers:
         closing.append(alone_sentence(summary, name))
     if outside := seller.outside_assumptions:
         closing.append(f"This game is outside its assumptions: {outside}.")
     if verdict.kind == "manipulable":
         sentences = [*_manipulation(summary, seller, plays), capitalised(ceiling), *closing]
-        if not summary.hardening and seller.delay is None:
-            sentences.append("For a remedy, add --harden.")
+        if not (summary.hardening or summary.certifying) and seller.delay is None:
+            sentences.append("For a remedy, add --harden or --certify.")
         return Verdict(name, " ".join(filter(None, sentences)), "bad")
     opening = "; ".join(filter(None, [_finding(summary, seller), ceiling])).removesuffix(".") + "."
     sentences = [opening, _cost_of_robustness(summary, name), *closing]
+    if is_harmed_by_small_lies(seller):
+        return Verdict(name, " ".join(filter(None, sentences)), "bad")
     small = _SMALL_SHARE * seller.truthful.utility.mean
     proven = verdict.at_most is not None and verdict.at_most <= small
     return Verdict(name, " ".join(filter(None, sentences)), "good" if proven else "neutral")
 
 
-def hardening_verdict(summary: AuditSummary, name: str, when: str = "") -> Verdict:
-    figures = summary.hardening[name]
+def twin_verdicts(summary: AuditSummary, when: str = "") -> list[Verdict]:
+    """What each delayed twin and each certified one costs, and saves."""
+    return [
+        _twin_verdict(summary, f"{action} {name}{when}", figures)
+        for action, twins in (("hardening", summary.hardening), ("certifying", summary.certifying))
+        for name, figures in twins.items()
+    ]
+
+
+def _twin_verdict(summary: AuditSummary, subject: str, figures: Hardening) -> Verdict:
     twin = summary.sellers[figures.twin]
 
     def change(difference: Interval, more: str, less: str) -> str:
@@ -70,7 +95,8 @@ def hardening_verdict(summary: AuditSummary, name: str, when: str = "") -> Verdi
         return f"{more if low > 0 else less} {size} a round"
 
     text = (
-        f"holding bids back for {counted(twin.delay or 0, 'round')}, and posting a share "
+        f"{'rounding bids at random, holding them' if twin.grain else 'holding bids'} back for "
+        f"{counted(twin.delay or 0, 'round')}, and posting a share "
         f"{twin.epsilon:g} of random prices, "
         f"{change(figures.cost, 'costs', 'adds')} against truthful buyers"
     )
@@ -82,7 +108,7 @@ def hardening_verdict(summary: AuditSummary, name: str, when: str = "") -> Verdi
             "more rounds, or less patient buyers"
         )
     pays = twin.learns and figures.saving is not None and figures.saving.ends[0] > 0
-    return Verdict(f"hardening {name}{when}", f"{text}.", "good" if pays else "neutral")
+    return Verdict(subject, f"{text}.", "good" if pays else "neutral")
 
 
 def _finding(summary: AuditSummary, seller: AuditedSeller) -> str:
@@ -139,7 +165,7 @@ def _from_first_lie(figures: MethodResult, summary: AuditSummary) -> str:
 
 def _revenue(summary: AuditSummary, seller: AuditedSeller, method: str) -> str:
     revenue, opening = seller.methods[method].revenue, "The seller's"
-    if (strategic := seller.strategic) and strategic.method != method:
+    if (strategic := seller.strategic) and strategic.method not in (method, SMALL_LIES):
         revenue = strategic.revenue
         opening = f"Against a buyer who optimises all game long ({strategic.method}), the seller's"
     elif not seller.methods[method].whole_game:

@@ -124,9 +124,9 @@ def late(inner, **options):
         (late(OMR(experts=PRICES, algorithm=AdaHedge())), {}, "learns by AdaHedge"),
         (late(OMR(experts=PRICES), epsilon=0, delay=9), {}, "no random prices"),
         (late(OMR(experts=PRICES)), {"market": markets.Reactive(base=BAKERY)}, "reacts"),
-        (SUM(experts=PRICES, rho=1), {}, "vacuous, since optimal bids may be anywhere"),
+        (SUM(experts=PRICES, rho=1), {}, "vacuous here (optimal bids may be anywhere"),
         (Certified(LastBid(), max_discount=0.5), {"discount": 0.99}, "above its max_discount"),
-        (Certified(LastBid(), max_discount=0.5, delay=20), {}, "vacuous, since it guarantees"),
+        (Certified(LastBid(), max_discount=0.5, delay=20), {}, "and leave nothing"),
     ],
 )
 def test_it_says_why_there_is_no_floor(seller, changes, reason):
