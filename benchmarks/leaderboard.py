@@ -1,122 +1,279 @@
-"""Writes docs/leaderboard.md: every built-in seller that fits, in four markets, against a plan.
+"""Writes docs/leaderboard.md: every built-in seller, in four markets, against every default attack.
 
-    python benchmarks/leaderboard.py --out leaderboard-cells [--ray HOST:PORT]
+    python benchmarks/leaderboard.py --out leaderboard-rows
 
-Each market is a sweep of audits in a folder of its own, so the same command resumes.
+Each row is a comparison of one seller, kept in a file of its own, so the same command resumes.
 """
 
 import argparse
+import json
+import sys
+import time
+import traceback
 from pathlib import Path
 
 import omr_scenarios
+from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.comparing.ranking import ranked
-from omr_scenarios.reports.standings import leaders, place, standings
+from omr_scenarios.editions import LATEST
+from omr_scenarios.phrases import amount, listed, plus_minus, share
+from omr_scenarios.reports.audit.wording import a_round, left_out_sentences
+from omr_scenarios.reports.standings import floor_in_words, leaders, place
 from omr_scenarios.spec.library import library
-from omr_scenarios.summaries.base import Interval
-from omr_scenarios.summaries.compare import CompareSummary
+from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
 MARKETS = {
-    "fixed-value": ("The value is always 0.72.", {"kind": "uniform", "low": 0.72, "high": 0.72}),
-    "bakery": ("Values are uniform on 0.7 to 0.9.", {"kind": "uniform", "low": 0.7, "high": 0.9}),
-    "contextual": (
+    "fixed-value": (
+        "Each episode draws one value, uniform on 0.7 to 0.9, and keeps it in every round.",
+        {"kind": "switching", "dim": 1, "period": 10**9, "noise": 0, "low": 0.7, "high": 0.9},
+    ),
+    "bakery": (
+        "Each round's value is uniform on 0.7 to 0.9, as in the scenario `patient`.",
+        {"kind": "uniform", "low": 0.7, "high": 0.9},
+    ),
+    "linear": (
         "Values are linear in a context of three dimensions, with noise 0.05.",
         {"kind": "linear", "dim": 3, "noise": 0.05},
     ),
-    "drifting": (
-        "As contextual, but the weights drift to new ones every 2,500 rounds.",
+    "linear-drift": (
+        "As in the linear market, but the weights drift to new ones every 2,500 rounds.",
         {"kind": "drifting", "dim": 3, "period": 2500, "noise": 0.05},
     ),
 }
 DISCOUNTS = {"patient": 0.99, "impatient": 0.8}
-
-OURS = ("delayed", "omr", "sum")
+OURS = ("delayed", "certified", "omr", "sum")
 
 INTRODUCTION = """# Leaderboard
 
 What each built-in seller earns a round from one buyer who never stops optimising, over {rounds:,}
-rounds. Here is who earns most, and where this project's own sellers are placed:
+rounds. *Strategic revenue* is measured: it is what the best attack found leaves. A *floor* is
+[proven](floors.md): no equilibrium leaves less. The last four columns give the places of this
+project's own sellers, over grid experts or, with contexts, regression experts.
 """
 METHOD = """## Method
 
-`python benchmarks/leaderboard.py --out DIR` writes this page. It runs as sweeps, so it resumes, and
-takes `--ray`.
+`{command}` writes this page, and resumes if it is stopped.
 
-- The buyer follows the best [plan](auditing.md#the-plan) found on {allowed}. Where there
-  is no proof, a better attack may exist, and may leave the seller more or less.
-- (c) marks a coarse plan, which may have missed a timed lie.
-- ± is a 95% interval over {seeds} episodes, for that one plan. Sellers whose intervals overlap
-  share places.
-- Every seller has its defaults, and is told the buyer's discount if it needs one. `omr`, `sum` and
-  `delayed` use a grid of prices without contexts, and regression experts with them.
-- (!) marks a market that is outside [the seller's assumptions](rivals.md).
-- The gain is in the buyer's discounted utility. "Proof" bounds that gain for any strategy.
-- "Ties" is the revenue if the buyer leaves out the lies that gain it nothing in the short run.
+- Each seller meets the [attacks](auditing.md) {attacks}. {budgets} A better attack may
+  exist, and may leave a seller more or less, but not less than its floor.
+- ± is a 95% interval over {seeds} episodes. Sellers whose intervals overlap share places.
+- Every seller has its defaults, and is told the buyer's discount if it needs one. Ours are labelled
+  by their experts: Hedge over a grid of 21 prices, AdaHedge over regression experts, or Hedge over
+  the paper's sketches, sampled by 1,024 particles. `delayed` and `certified` are around `omr`.
+- The floor of `certified` covers exactly optimal buyers. Those of `delayed` and `sum` cover any
+  buyer who bids within 0.01 and 0.0625 of its value, and need fixed experts.
+- The gain is in the buyer's discounted utility, for the attack that is shown to gain most. It is
+  discounted from round 1, and again from the round of the first lie.
+- "Ties" is the revenue if the buyer leaves out the lies that gain it nothing.
+- (!) marks a market that is outside [the seller's assumptions](rivals.md), (c) a coarse plan,
+  which may have missed a timed lie, and (f) a seller that is [fragile](floors.md#small-lies).
 """
 
 
-def cells(market: str, options: argparse.Namespace) -> list[dict]:
-    audit = {"methods": ["plan"], "plan_rounds": options.budget, "controls": False}
-    data = {"name": market, "rounds": options.rounds, "seeds": options.seeds, "audit": audit}
-    scenario = omr_scenarios.load(data | {"market": MARKETS[market][1], "buyers": [{}]})
-    sellers = [{name: table} for name, table in library(scenario.game).items()]
-    grid = {"buyers.0.discount": DISCOUNTS.values(), "sellers": sellers}
-    result = omr_scenarios.sweep(
-        scenario, grid, audit=True, out=options.out / market, ray=options.ray
-    )
-    if failed := result.summary["failed"]:
-        raise SystemExit(f"{market}: {failed[0]['error']}")
-    return result.details["cells"]
+def sellers_for(game) -> dict[str, dict]:
+    """By label, the library's sellers, the certified one, and OMR as the paper has it."""
+    tables = library(game)
+    experts = tables["omr"]["experts"]["kind"]
+    tables["certified"] = {"kind": "certified", "seller": tables["omr"]}
+    labelled = {f"{name} ({experts})" if name in OURS else name: tables[name] for name in tables}
+    return labelled | {"omr (sketches)": {"kind": "omr", "experts": {"kind": "sketch"}}}
 
 
-def joined(audits: list[dict]) -> CompareSummary:
-    """The summary that one comparison of all these sellers would have."""
-    sellers = {name: seller for each in audits for name, seller in each["sellers"].items()}
-    revenues = {name: Interval(**each["strategic"]["revenue"]) for name, each in sellers.items()}
-    return CompareSummary(**audits[0] | {"sellers": sellers} | ranked(revenues))
+def budgets(scenario, shares: dict[str, float]) -> dict[str, int]:
+    """The `[audit]` keys that give each attack its share of what an audit would give it."""
+    problem, keys = problem_of(scenario, scenario.seller_name()), {}
+    for name, fraction in shares.items():
+        attack = ATTACKS[name]
+        if fraction != 1 and attack.accepts(scenario.game.rounds):
+            budget = int(fraction * attack.default_budget(problem))
+            keys[attack.budget_key.name] = max(attack.budget_key.least, budget)
+    return keys
+
+
+def row(data: dict, path: Path, options: argparse.Namespace) -> dict | None:
+    """The summary of one seller's comparison, or None if it failed."""
+    data = data | {"audit": budgets(omr_scenarios.load(data), options.shares)}
+    asked = {"scenario": data, "methods": list(LATEST.compare_methods)}
+    if path.exists() and (kept := json.loads(path.read_text(encoding="utf-8")))["asked"] == asked:
+        return kept["summary"]
+    started = time.process_time()
+    try:
+        summary = omr_scenarios.compare(data, workers=options.workers).summary
+    except Exception:
+        print(f"{path.stem} failed:\n{traceback.format_exc()}", file=sys.stderr)
+        return None
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_suffix(".part")
+    unfinished.write_text(json.dumps({"asked": asked, "summary": summary}), encoding="utf-8")
+    unfinished.replace(path)
+    print(f"{path.stem}: {time.process_time() - started:.1f} s", file=sys.stderr, flush=True)
+    return summary
+
+
+def comparison(market: str, patience: str, options: argparse.Namespace) -> CompareSummary | None:
+    """The summary that one comparison of all the sellers would have, or None if any failed."""
+    data = {"name": market, "rounds": options.rounds, "seeds": options.seeds}
+    data |= {"market": MARKETS[market][1], "buyers": [{"discount": DISCOUNTS[patience]}]}
+    rows = [
+        row(
+            data | {"sellers": {label: table}},
+            options.out / f"{market} {patience} {label}.json",
+            options,
+        )
+        for label, table in sellers_for(omr_scenarios.load(data).game).items()
+        if not options.seller or label.split()[0] in options.seller
+    ]
+    if None in rows:
+        return None
+    sellers = {label: seller for each in rows for label, seller in each["sellers"].items()}
+    left_out = {method: reason for each in rows for method, reason in each["left_out"].items()}
+    summary = CompareSummary(**rows[0] | {"sellers": sellers, "left_out": left_out})
+    order = ranked({label: each.strategic.revenue for label, each in summary.sellers.items()})
+    return summary.model_copy(update=order)
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> list[str]:
     return [*(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), ""]
 
 
+def gains(seller: RankedSeller) -> list[str]:
+    """From round 1, and from the first lie."""
+    if seller.verdict.shown_by is None:
+        return ["undecided" if seller.verdict.kind == "too few episodes" else "none found", ""]
+
+    def size(gain: float, truthful: float) -> str:
+        return share(gain, truthful) or f"{amount(gain, 3)} in all"
+
+    found = seller.methods[seller.verdict.shown_by]
+    lie = found.shown_later or found.first_lie
+    since = f"{size(lie.gain.mean, lie.truthful_utility)}, round {lie.round:,}" if lie else ""
+    return [size(found.gain.mean, seller.truthful.utility.mean), since]
+
+
 def table(summary: CompareSummary) -> list[str]:
-    sellers = summary.sellers
-    shown, rows = standings(summary), []
-    for name, (placed, label, *figures) in zip(summary.ranking, shown.rows, strict=True):
-        ties = sellers[name].strategic.revenue_range
-        label += " (c)" * (sellers[name].methods["plan"].facts["stride"] > 1)
-        rows.append([placed, label, *figures, f"{ties.upper / summary.rounds:.3f}" if ties else ""])
-    return markdown([*shown.header, "ties"], rows)
+    rows = []
+    for label in summary.ranking:
+        seller = summary.sellers[label]
+        strategic, plan = seller.strategic, seller.methods.get("plan")
+        marks = {
+            " (!)": seller.outside_assumptions,
+            " (c)": plan and plan.facts["stride"] > 1,
+            " (f)": seller.small_lies and seller.small_lies.fragile,
+        }
+        rows.append(
+            [
+                place(summary, label),
+                label + "".join(mark for mark, applies in marks.items() if applies),
+                plus_minus(strategic.revenue, 1 / summary.rounds),
+                floor_in_words(seller, summary),
+                a_round(seller.truthful.revenue.mean, summary),
+                strategic.method.replace("_", " "),
+                *gains(seller),
+                a_round(strategic.revenue_range.upper, summary) if strategic.revenue_range else "",
+            ]
+        )
+    header = ["place", "seller", "strategic revenue", "floor", "truthful revenue", "bids by"]
+    return markdown([*header, "gain from round 1", "from the first lie", "ties"], rows)
+
+
+def overview(summary: CompareSummary) -> list[str]:
+    floors = {
+        label: each.floor.revenue.mean for label, each in summary.sellers.items() if each.floor
+    }
+    proven = max(floors, key=floors.__getitem__, default=None)
+    ours = {label.split()[0]: label for label in summary.ranking if "sketches" not in label}
+    return [
+        ", ".join(leaders(summary)),
+        a_round(summary.sellers[summary.ranking[0]].strategic.revenue.mean, summary),
+        f"{a_round(floors[proven], summary)}, {proven}" if proven else "none",
+        *(place(summary, ours[name]) if name in ours else "" for name in OURS),
+    ]
+
+
+def checks(summaries: dict[tuple[str, str], CompareSummary]) -> list[str]:
+    """Whether any attack beat a floor, and which default attacks did not run."""
+    proven = [
+        (f"`{label}` in the {market} market, with the {patience} buyer", seller)
+        for (market, patience), summary in summaries.items()
+        for label, seller in summary.sellers.items()
+        if seller.floor
+    ]
+    beaten = [
+        f"Warning for {where}: {warning}"
+        for where, seller in proven
+        for warning in seller.warnings
+        if "proven floor" in warning
+    ]
+    left_out = {name: why for each in summaries.values() for name, why in each.left_out.items()}
+    lines = beaten or [f"No attack beats any of the {len(proven)} floors below."]
+    lines += left_out_sentences(left_out) or ["Every default attack ran against every seller."]
+    return [" ".join(lines), ""]
+
+
+def method(options: argparse.Namespace) -> str:
+    reduced = {name: fraction for name, fraction in options.shares.items() if fraction != 1}
+    flags = "".join(f" --share {name}={fraction:g}" for name, fraction in reduced.items())
+    sentence = "Their budgets are those of `omr compare`."
+    if reduced:
+        parts = [f"{100 * fraction:g}% for `{name}`" for name, fraction in reduced.items()]
+        sentence = f"As shares of an audit's default budgets, they get {listed(parts, 'and')}."
+    return METHOD.format(
+        command=f"python benchmarks/leaderboard.py --out DIR{flags}",
+        attacks=listed([f"`{name}`" for name in LATEST.compare_methods], "and"),
+        budgets=sentence,
+        seeds=options.seeds,
+    )
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, required=True, help="keeps the finished rows")
+    parser.add_argument("--page", type=Path, default=PAGE)
+    parser.add_argument("--market", action="append", choices=MARKETS, help="default: all")
+    parser.add_argument("--seller", action="append", help="a kind, such as leap; default: all")
+    parser.add_argument("--rounds", type=int, default=10_000)
+    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--workers", type=int, help="default: one for each core")
+    parser.add_argument(
+        "--share",
+        action="append",
+        default=[],
+        metavar="ATTACK=SHARE",
+        help="of the attack's default budget, as in plan=0.1; repeatable",
+    )
+    options = parser.parse_args()
+    options.shares = {}
+    for name, _, fraction in (each.partition("=") for each in options.share):
+        if name not in LATEST.compare_methods or not fraction.replace(".", "", 1).isdigit():
+            parser.error(f"--share takes ATTACK=SHARE, for one of {LATEST.compare_methods}")
+        options.shares[name] = float(fraction)
+    return options
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", type=Path, required=True, help="keeps the finished cells")
-    parser.add_argument("--ray", metavar="HOST:PORT", help="a running Ray cluster")
-    parser.add_argument("--page", type=Path, default=PAGE)
-    parser.add_argument("--market", action="append", choices=MARKETS, help="default: all")
-    parser.add_argument("--rounds", type=int, default=10_000)
-    parser.add_argument("--seeds", type=int, default=40)
-    parser.add_argument("--budget", type=int, help="rounds for each plan; default: an audit's")
-    options = parser.parse_args()
-    overview, details = [], []
-    for market in options.market or MARKETS:
-        audits = cells(market, options)
-        details += [f"## The {market} market", "", MARKETS[market][0], ""]
-        for patience, discount in DISCOUNTS.items():
-            summary = joined([each for each in audits if each["discount"] == discount])
-            details += [f"### {patience.capitalize()} buyer, discount {discount}", ""]
-            details += table(summary)
-            places = [place(summary, name) for name in OURS]
-            overview.append([market, patience, ", ".join(leaders(summary)), *places])
-    allowed = f"{options.budget:,} rounds" if options.budget else "an audit's default budget"
+    options = parse_options()
+    markets = options.market or list(MARKETS)
+    summaries = {
+        (market, patience): comparison(market, patience, options)
+        for market in markets
+        for patience in DISCOUNTS
+    }
+    if None in summaries.values():
+        raise SystemExit("Some rows failed, so the page was not written. The others are kept.")
+    header = ["market", "buyer", "first, or tied for it", "its revenue", "highest floor", *OURS]
     lines = [
         INTRODUCTION.format(rounds=options.rounds),
-        *markdown(["market", "buyer", "first, or tied for it", *OURS], overview),
-        METHOD.format(allowed=allowed, seeds=options.seeds),
-        *details,
+        *markdown(header, [[*case, *overview(summary)] for case, summary in summaries.items()]),
+        *checks(summaries),
+        method(options),
     ]
+    for market in markets:
+        lines += [f"## The {market} market", "", MARKETS[market][0], ""]
+        for patience, discount in DISCOUNTS.items():
+            lines += [f"### {patience.capitalize()} buyer, discount {discount}", ""]
+            lines += table(summaries[market, patience])
     options.page.write_text("\n".join(lines), encoding="utf-8")
 
 
