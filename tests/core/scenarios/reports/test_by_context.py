@@ -45,7 +45,7 @@ def test_items_that_a_mean_would_mix_are_shown_apart():
 
 
 def test_many_contexts_are_ordered_by_the_value_that_they_predict():
-    game = load("contextual", {"rounds": 200, "market.noise": 0.0}).game
+    game = load("contextual", {"rounds": 300, "market.noise": 0.0}).game
     sample = sampled(game, batch_size=8)
     assert sample["axis"] == "value" and len(sample["place"]) == 600
     assert sample["place"] == pytest.approx(sample["value"], abs=1e-3)
