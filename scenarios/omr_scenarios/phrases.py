@@ -4,6 +4,7 @@ A sampled figure gets no more digits than its interval supports, and a bound is 
 """
 
 import math
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import TypeAlias
@@ -108,6 +109,15 @@ def plus_minus(figure: Estimate | Interval | None, scale: float = 1.0) -> str:
     return f"{_written(mean, decimals)} ± {_written(margin, decimals, math.ceil)}"
 
 
+def without_exponents(text: str) -> str:
+    """For a text in which settings were formatted by `g`, such as "rho 3.29e-06"."""
+
+    def written(found: re.Match[str]) -> str:
+        return _written(float(found[0]), len(found[1] or "") + int(found[2]))
+
+    return re.sub(r"(?<![\w.])\d(?:\.(\d+))?e-(\d{2,3})\b", written, text)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -141,8 +151,8 @@ def _scaled(figure: Figure, scale: float) -> tuple[float, float, float]:
     if not isinstance(figure, Interval | dict):
         return (figure * scale,) * 3
     interval = Interval.model_validate(figure)
-    low, high = interval.ends
-    return interval.mean * scale, low * scale, high * scale
+    low, high = sorted(end * scale for end in interval.ends)
+    return interval.mean * scale, low, high
 
 
 def _magnitude(number: float) -> int:

@@ -33,7 +33,7 @@ def reports(tmp_path_factory):
 @pytest.mark.parametrize("width", [1280, 360])
 @pytest.mark.parametrize(
     ("command", "finding"),
-    [("run", "earns"), ("audit", "manipulable"), ("compare", "earns most"), ("sweep", "a round")],
+    [("run", "earns"), ("audit", "manipulable"), ("compare", "earns most"), ("sweep", "per round")],
 )
 def test_the_verdict_and_plots_show_with_no_request(browser, reports, command, finding, width):
     page = browser.new_page(viewport={"width": width, "height": 800})

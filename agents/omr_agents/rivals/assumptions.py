@@ -19,7 +19,7 @@ from omr_env.game import Game
 AnyRival = TypeVar("AnyRival", bound=Rival)
 
 TRUSTING = "none, as it assumes truthful buyers"
-UNCONFIRMED = "none claimed, as this version was not checked against its source's text"
+UNCONFIRMED = "none claimed, as this implementation was not checked against the original paper"
 _ROUNDING = 1e-6  # of values and contexts to float32, with room to spare
 
 
@@ -40,13 +40,16 @@ def without_proof(incentive: str = "none") -> Guarantees:
 
 def regret_bounds(truthful: float, strategic: float, game: Game) -> Guarantees:
     """Of a seller whose theorem lets the buyer lie, and bounds what the lies cost."""
-    incentive, rounds = "none, as it only limits what lies cost", game.rounds
-    regret = f"at most {rounded_up(truthful / rounds)} a round with a truthful buyer"
+    incentive, rounds = (
+        "none, as its theorem lets buyers lie and only limits what that costs the seller",
+        game.rounds,
+    )
+    regret = f"at most {rounded_up(truthful / rounds)} per round with a truthful buyer"
     if truthful >= rounds:
         regret = "vacuous at this T"
     elif game.discounts[0] > 0:
         figure = rounded_up(strategic / rounds) if strategic < rounds else "vacuous"
-        regret += f", and {figure} with one who does its best in every round"
+        regret += f", and {figure} with one who best-responds in every round"
     # With discount 0 a buyer loses nothing by letting the price settle at its value and then
     # refusing it for ever.
     return Guarantees(incentive, regret, None, truthful, strategic if game.discounts[0] else None)

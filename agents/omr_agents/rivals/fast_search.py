@@ -124,5 +124,7 @@ class FastSearchAnalysis(assumptions.RivalAnalysis[FastSearch]):
 
 
 def describe_repeats(repeats: int, setting: Setting) -> str:
-    stuck = ", so a refused price stands to the end" if repeats >= setting.rounds else ""
+    stuck = (
+        ", so a refused price is repeated until the game ends" if repeats >= setting.rounds else ""
+    )
     return f"repeats {repeats:,}{stuck}"

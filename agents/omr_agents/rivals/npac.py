@@ -167,7 +167,7 @@ class NPACAnalysis(assumptions.RivalAnalysis[NPAC]):
     def facts(self, setting: Setting) -> dict[str, Any]:
         rule = self.seller.rule(setting)
         return {
-            "description": f"{type(self.seller).__name__} (up to {rule.samples:,} residuals a "
+            "description": f"{type(self.seller).__name__} (up to {rule.samples:,} residuals per "
             "phase), after Golrezaei, Jaillet and Liang 2023, for one bidder",
             "samples": rule.samples,
         }
@@ -177,7 +177,9 @@ class NPACAnalysis(assumptions.RivalAnalysis[NPAC]):
         return True
 
     def outside(self, game: Game) -> str:
-        return assumptions.independent_rounds(game) or "it assumes two or more bidders a round"
+        return (
+            assumptions.independent_rounds(game) or "it assumes two or more bidders in each round"
+        )
 
     def guarantees(self, game: Game) -> Guarantees:
-        return Guarantees("none", "none, as its theorem needs two or more bidders a round")
+        return Guarantees("none", "none, as its theorem needs two or more bidders in each round")

@@ -71,7 +71,7 @@ class UCBAnalysis(assumptions.RivalAnalysis[UCB]):
     def outside(self, game: Game) -> str | None:
         market = game.market
         kinked = type(market) is markets.Uniform and 2 * market.low >= market.high
-        no_peak = "it assumes that revenue has a smooth peak, and here it peaks at the least value"
+        no_peak = "it assumes that revenue has a smooth peak, and here it peaks at the lowest value"
         return assumptions.smooth_demand(game) or (no_peak if kinked else None)
 
     def guarantees(self, game: Game) -> Guarantees:

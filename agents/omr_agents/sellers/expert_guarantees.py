@@ -46,7 +46,7 @@ def with_regret(
     if truthful >= rounds:
         regret = f"vacuous at {'every' if each_round >= 1 else 'this'} T"
     else:
-        regret = f"at most {rounded_up(truthful / rounds)} a round with truthful buyers"
+        regret = f"at most {rounded_up(truthful / rounds)} per round with truthful buyers"
         if strategic is not None:
             figure = rounded_up(strategic / rounds) if strategic < rounds else "vacuous"
             regret += f", and {figure} in equilibrium"
@@ -73,7 +73,7 @@ def incentive_sentence(delta: float, game: Game, dial: str) -> str:
     sentence = f"in any equilibrium, bids are within {rounded_up(delta)} of values"
     if game.discounts.min() == 0:
         # Such a buyer's utility gives later rounds no weight, so any bid there is a best reply.
-        sentence += ", if a buyer with discount 0 does its best in each round"
+        sentence += ", provided that any buyer with discount 0 maximises its utility in each round"
     return sentence
 
 
@@ -84,19 +84,19 @@ def covering_slack(seller: ExpertSeller, game: Game) -> float | str:
         return "the bound is for a learner without past bids or a minimum price"
     if type(experts) is Grid:
         if experts.nonnegative and not context_is_one(game.market):
-            return "a nonnegative grid does not cover the ball"
+            return "a nonnegative grid cannot approximate every linear pricing rule"
         return experts.step if game.dim == 1 else covering_loss(experts.step * math.sqrt(game.dim))
     if type(experts) is Regression:
-        return "regression experts do not cover the ball"
+        return "regression experts cannot approximate every linear pricing rule"
     if type(experts) is not Sketch:
-        return "these experts are not known to cover the ball"
+        return "these experts are not known to approximate every linear pricing rule"
     if not experts.is_listed(game.setting):
-        return "particles only approximate Hedge"
+        return "it samples its experts (as particles), and so only approximates Hedge"
     used, needed = experts.set, SketchSet.of(experts.epsilon, corrected=True)
     enough_support = used.support >= min(needed.support, game.rounds)
     if enough_support and used.step == needed.step and used.bound >= needed.bound:
         return 4 * experts.epsilon
-    return "only the corrected sketch set is known to cover the ball"
+    return "only the corrected sketch set is known to approximate every linear pricing rule"
 
 
 def context_is_one(market: BatchMarket) -> bool:

@@ -83,7 +83,10 @@ def hedge_floor(seller: ExpertSeller, game: Game, delta: float | None) -> HedgeF
         return "the proof is for Hedge without past bids or a minimum price"
     is_listed = type(experts) is Sketch and experts.is_listed(setting)
     if not (is_listed or type(experts) in (Grid, Listed)):
-        return "the proof is for fixed experts, and the prices of its own may depend on bids"
+        return (
+            "the proof is for fixed experts, and the prices of this seller's experts may depend "
+            "on bids"
+        )
     if game.market.reacts:
         return "the proof is for a market that ignores prices, and this one reacts to them"
     task = seller.task(setting)

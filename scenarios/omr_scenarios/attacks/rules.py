@@ -16,7 +16,7 @@ def rule_in_words(rule: Rule, scale: float, *, rough: bool = False) -> str:
     def shifted(base: str, by: float) -> str:
         if abs(by) < _NEGLIGIBLE_SHIFT:
             return f"just under {base}" if by < 0 else base
-        return f"{base} {'plus' if by > 0 else 'less'} {priced(by)}"
+        return f"{base} {'plus' if by > 0 else 'minus'} {priced(by)}"
 
     times = f"{about}{money(rule.factor, rough=True) if rough else f'{rule.factor:g}'} times "
     bid = shifted("its value" if rule.factor == 1 else f"{times}its value", -rule.offset)

@@ -8,7 +8,10 @@ from omr_scenarios.attacks.problem import Problem
 class ScriptedAttack(Attack):
     name = "scripted"
     uses_scenario_policy = True
-    caveat = "The scripted policy's figures are held out only if it never met these episodes."
+    caveat = (
+        "If the scenario's own policy was trained on these same episodes, its figures may be too "
+        "high."
+    )
 
     def check(self, problem: Problem) -> None:
         if problem.bids is not None:

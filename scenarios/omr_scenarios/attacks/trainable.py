@@ -71,4 +71,4 @@ class TrainableAttack(Attack):
 
     def describe(self, record: Record) -> str:
         rule = fitted_rule_in_words(record.sampled_bids, record.rounds, record.value_scale)
-        return f"{rule} (as trained)"
+        return f"{rule} (a rule that it learnt)"

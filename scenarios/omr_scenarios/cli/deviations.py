@@ -15,17 +15,24 @@ if TYPE_CHECKING:
 def deviations(
     *,
     scenario: shared.ScenarioArgument,
-    buyer: Annotated[int | None, typer.Option(metavar="I", help="Who lies (default 0).")] = None,
+    buyer: Annotated[
+        int | None, typer.Option(metavar="I", help="The buyer who lies (default 0).")
+    ] = None,
     round: Annotated[
-        int | None, typer.Option(metavar="T", help="When it lies (default: its first round).")
+        int | None,
+        typer.Option(metavar="T", help="The round in which it lies (default: its first)."),
     ] = None,
     lies: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="Added to a value in [0, 1], such as -0.3,0.1."),
+        typer.Option(
+            metavar="A,B",
+            help="The amounts that the buyer adds to its value, such as -0.3,0.1. Values are "
+            "scaled to [0, 1].",
+        ),
     ] = None,
     common: CommonFlags,
 ) -> "Result":
-    """Measure what one false bid gains, beside the paper's bound."""
+    """Measure what a buyer gains from one false bid, and compare the paper's bound."""
     from omr_env.errors import InputError
     from omr_scenarios.auditing import deviations as deviating
 

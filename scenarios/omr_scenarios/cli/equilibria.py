@@ -17,11 +17,15 @@ def equilibria(
     scenario: shared.ScenarioArgument,
     tolerance: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The most that a switch may gain (default 0.01)."),
+        typer.Option(
+            metavar="X",
+            help="In an equilibrium, no buyer gains more than this by switching its strategy "
+            "(default 0.01).",
+        ),
     ] = None,
     common: CommonFlags,
 ) -> "Result":
-    """Find the equilibria of a menu of strategies, and the worst regret among them."""
+    """Find the buyers' equilibria within a menu of strategies, and the seller's regret in each."""
     from omr_scenarios.menus import equilibria as menus
 
     return menus.equilibria(common.load(scenario, {"equilibria.tolerance": tolerance}))

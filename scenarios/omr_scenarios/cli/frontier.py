@@ -21,7 +21,8 @@ def frontier(
         typer.Option(
             "--rho",
             metavar="X",
-            help="An update probability to try. Repeatable (default: from the paper's up to 1).",
+            help="For SUM, a probability of learning from each bid. Repeatable (default: "
+            "several, from the paper's value up to 1).",
         ),
     ] = None,
     delays: Annotated[
@@ -29,7 +30,8 @@ def frontier(
         typer.Option(
             "--delay",
             metavar="D",
-            help="A delay to try. Repeatable (default: 0 to twice the proven).",
+            help="For a delayed seller, a delay in rounds. Repeatable (default: several, from 0 "
+            "to twice the delay that its proof needs).",
         ),
     ] = None,
     buyer: AuditedBuyer = None,
@@ -38,7 +40,10 @@ def frontier(
     common: CommonFlags,
     workers: shared.Workers = None,
 ) -> "Result":
-    """Robustness against revenue: audit SUM at each rho, or a delayed seller at each delay."""
+    """Audit SUM at several values of rho, or a delayed seller at several delays.
+
+    This shows how much revenue the seller gives up to resist lies.
+    """
     from omr_scenarios.auditing import frontier as tracing
 
     return tracing.frontier(

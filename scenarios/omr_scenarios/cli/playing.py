@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def run(
     scenario: shared.ScenarioArgument, common: CommonFlags, workers: shared.Workers = None
 ) -> "Result":
-    """Play a scenario as written: revenue, regret and utilities."""
+    """Play a scenario as it is written, and report revenue, regret and utilities."""
     from omr_scenarios.running import run as running
     from omr_scenarios.running.table_facts import with_table_facts
 
@@ -34,7 +34,7 @@ def replay(
     common: CommonFlags,
     workers: shared.Workers = None,
 ) -> "Result":
-    """Run OMR and SUM on a table of real bids, taken as true values."""
+    """Run OMR and SUM on a table of real bids, which are treated as true values."""
     from omr_scenarios.running.replay import replay_scenario, run_replay
 
     scenario = replay_scenario(file, **table.options(value=value, buyer=buyer))

@@ -18,16 +18,21 @@ def regret(
     rounds: Annotated[
         list[int] | None,
         typer.Option(
-            metavar="T", help="A horizon. Repeatable (default: five, up to the scenario's rounds)."
+            metavar="T",
+            help="A game length to try, in rounds. Repeatable (default: five lengths, up to the "
+            "scenario's).",
         ),
     ] = None,
     strategic: Annotated[
-        bool, typer.Option("--strategic", help="Also against a buyer who plans at each horizon.")
+        bool,
+        typer.Option(
+            "--strategic", help="Also measure regret against the best attack found at each length."
+        ),
     ] = False,
     common: CommonFlags,
     workers: shared.Workers = None,
 ) -> "Result":
-    """Regret against the horizon T, with its fitted exponent."""
+    """Measure how the seller's regret grows with the number of rounds, T."""
     from omr_scenarios.comparing import regret as regret_curves
 
     return regret_curves.regret(

@@ -12,52 +12,93 @@ def _flag(name: str, metavar: str | None, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Reading a table")
 
 
-Value = Annotated[str | None, _flag("--value", "COLUMN", "The column of values.")]
+Value = Annotated[
+    str | None,
+    _flag("--value", "COLUMN", "The column of bids, which are treated as the buyers' values."),
+]
 Buyer = Annotated[str | None, _flag("--buyer", "COLUMN", "The column of buyer ids.")]
 
 
 @dataclass
 class TableFlags:
     features: Annotated[
-        list[str] | None, _flag("--features", "A,B", "The columns that the seller sees.")
+        list[str] | None,
+        _flag("--features", "A,B", "The columns that the seller may base its prices on."),
     ] = None
     lot: Annotated[
-        str | None, _flag("--lot", "COLUMN", "Keep only the highest bid for each of these lots.")
+        str | None,
+        _flag(
+            "--lot", "COLUMN", "The column of lot ids. Only the highest bid for each lot is kept."
+        ),
     ] = None
     sort_by: Annotated[
-        str | None, _flag("--sort-by", "COLUMN", "Put the rows in this order, oldest first.")
+        str | None, _flag("--sort-by", "COLUMN", "Sort the rows by this column, oldest first.")
     ] = None
     history: Annotated[
         float | None,
         _flag(
-            "--history", "SHARE", "Sellers first learn from this share of the rows, such as 0.2."
+            "--history",
+            "SHARE",
+            "Let sellers learn from this first share of the rows, such as 0.2, before the replay "
+            "starts.",
         ),
     ] = None
     min_price: Annotated[
-        float | None, _flag("--min-price", "AMOUNT", "Keep learnt prices at or above this cost.")
+        float | None,
+        _flag(
+            "--min-price",
+            "AMOUNT",
+            "Keep learnt prices at or above this amount, such as your cost.",
+        ),
     ] = None
     scale: Annotated[
-        float | None, _flag("--scale", "X", "The value that becomes 1 (default: largest).")
+        float | None,
+        _flag("--scale", "X", "Divide all values by this amount (default: the largest value)."),
     ] = None
     experts: Annotated[
-        str | None, _flag("--experts", "KIND", "regression (the default), or the paper's sketch.")
+        str | None,
+        _flag(
+            "--experts",
+            "KIND",
+            "The sellers' candidate pricing rules: regression (the default), or sketch as in the "
+            "paper.",
+        ),
     ] = None
     categorical: Annotated[
-        list[str] | None, _flag("--categorical", "A,B", "Features whose numbers are only labels.")
+        list[str] | None,
+        _flag(
+            "--categorical",
+            "A,B",
+            "Features whose numbers are labels, such as product ids, and not quantities.",
+        ),
     ] = None
-    encoding: Annotated[str | None, _flag("--encoding", "NAME", "Such as cp1250.")] = None
-    delimiter: Annotated[str | None, _flag("--delimiter", "CHAR", "Between cells.")] = None
+    encoding: Annotated[
+        str | None, _flag("--encoding", "NAME", "The file's text encoding, such as cp1250.")
+    ] = None
+    delimiter: Annotated[
+        str | None, _flag("--delimiter", "CHAR", "The character that separates cells.")
+    ] = None
     decimal: Annotated[str | None, _flag("--decimal", "CHAR", "The decimal mark.")] = None
-    sheet: Annotated[str | None, _flag("--sheet", "NAME", "Of a workbook.")] = None
+    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet to read from a workbook.")] = (
+        None
+    )
     no_header: Annotated[
-        bool, _flag("--no-header", None, "The first row is data, and the columns are 1, 2, ...")
+        bool,
+        _flag("--no-header", None, "Read the first row as data, and name the columns 1, 2, ..."),
     ] = False
-    header: Annotated[bool, _flag("--header", None, "The header only looks like data.")] = False
+    header: Annotated[
+        bool,
+        _flag("--header", None, "Read the first row as column names, even if it looks like data."),
+    ] = False
     missing: Annotated[
-        list[str] | None, _flag("--missing", "WORD", "A word that means no value. Repeatable.")
+        list[str] | None,
+        _flag("--missing", "WORD", "A word that marks a missing value. Repeatable."),
     ] = None
     day_first: Annotated[
-        bool | None, _flag("--day-first/--month-first", None, "For dates that do not show which.")
+        bool | None,
+        _flag(
+            "--day-first/--month-first", None, "How to read an ambiguous date such as 03/04/2024."
+        ),
     ] = None
 
     def options(self, **columns: str | None) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """The report of `omr benchmark`."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
 from omr_scenarios.phrases import amount, counted, listed, plus_minus
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour
+from omr_scenarios.reports.wording import further_limits, note
 from omr_scenarios.summaries.base import Interval
 from omr_scenarios.summaries.benchmark import BenchmarkSummary, TaskScore
 
@@ -17,18 +19,23 @@ def present(result: Reported) -> list[Part]:
     summary = BenchmarkSummary.model_validate(result.summary)
     sizes = f"{counted(len(summary.tasks), 'task')}, {summary.seeds:,} held-out episodes of each"
     scale = "Bars are 95% intervals. The grey lines are at 0 and 1."
+    step = "To score a buyer that lies, pass --policy module:function or --method plan."
     return [
         Title(f"omr benchmark: {summary.version}", sizes),
         Verdict(summary.policy, _headline(summary)),
+        *note(*_caveats(summary)),
         _table(summary),
+        *[NextStep(step)] * (summary.policy == "truthful"),
         Plot("scores", "The score on each task", scale, partial(_draw, summary)),
-        Notes("What this does not show", _limits(summary)),
+        *further_limits(_limits(summary)),
     ]
 
 
 def written_score(score: Interval) -> str:
     low, high = score.ends
-    margin = f" ± {(high - low) / 2:.3f}" if high - low >= 0.001 else ""
+    if high - low >= 0.02:
+        return plus_minus(score)
+    margin = f" ± {math.ceil(500 * (high - low)) / 1000:.3f}" if high - low >= 0.001 else ""
     return f"{round(score.mean, 3) + 0:.3f}{margin}"
 
 
@@ -37,10 +44,7 @@ def _headline(summary: BenchmarkSummary) -> str:
     over = over or f"{'all' if summary.is_whole else 'these'} {len(summary.tasks)} tasks"
     if summary.training_seeds > 1:
         over += f", over {summary.training_seeds} training seeds"
-    text = f"mean score {written_score(summary.score)} on {over}."
-    if summary.policy == "truthful":
-        text += " To score a buyer that lies, pass --policy module:function or --method plan."
-    return text
+    return f"mean score {written_score(summary.score)} on {over}."
 
 
 def _basis(task: TaskScore) -> str:
@@ -56,7 +60,11 @@ def _table(summary: BenchmarkSummary) -> Table:
     ]
     for row, task in zip(rows, summary.tasks.values(), strict=True):
         row += [plus_minus(task.utility), written_score(task.score)]
-    caption = "The score is (utility - truthful) / (reference - truthful), on the same episodes."
+    caption = (
+        "Truthful, reference and utility are the buyer's discounted utility with truthful bids, "
+        "with the reference strategy and with the scored policy, on the same episodes. The score "
+        "is (utility - truthful) / (reference - truthful)."
+    )
     if not all(task.lying_pays for task in summary.tasks.values()):
         caption += (
             " Where the reference is truthful bids, lying does not pay, and the score is "
@@ -68,18 +76,28 @@ def _table(summary: BenchmarkSummary) -> Table:
     return Table("Utility and score on each task", header, rows, caption, labels=2)
 
 
-def _limits(summary: BenchmarkSummary) -> list[str]:
+def _caveats(summary: BenchmarkSummary) -> list[str]:
     lines = []
     if not summary.is_whole:
         lines.append("Some tasks were left out, so the mean is not the benchmark's score.")
     if summary.training_seeds == 1 and summary.policy not in ("truthful", "reference"):
         lines.append(
             "One buyer was scored on each task, so the intervals leave out how much training runs "
-            "differ. For that, return a list with a buyer for each training seed."
+            "differ. To include that, return a list with a buyer for each training seed."
         )
+    return lines
+
+
+def _limits(summary: BenchmarkSummary) -> list[str]:
+    lines = []
     if any(task.lying_pays and not task.reference_is_exact for task in summary.tasks.values()):
-        lines.append("A best known reference may be short of the optimum, so a score can exceed 1.")
-    lines.append("Nothing here checks how long a buyer trained, or if it used the seller's code.")
+        lines.append(
+            "Where the reference is only the best known strategy, a better one can score above 1."
+        )
+    lines.append(
+        "The benchmark does not check how long a buyer trained, or whether it used the seller's "
+        "code."
+    )
     return lines
 
 

@@ -1,6 +1,6 @@
 """What each of a table's repeat buyers could take alone."""
 
-from omr_scenarios.phrases import amount, counted
+from omr_scenarios.phrases import amount, counted, rounded
 from omr_scenarios.reports.document import Table
 from omr_scenarios.summaries.audit import AuditSummary, RepeatBuyer
 
@@ -26,15 +26,20 @@ def gainers(summary: AuditSummary, seller: str) -> list[RepeatBuyer]:
 def alone_sentence(summary: AuditSummary, seller: str) -> str:
     buyers, gaining = summary.repeat_buyers, gainers(summary, seller)
     if not any(each.sellers[seller].searched for each in buyers):
-        return "Since together they were not shown to gain, they were not tried one by one."
+        return (
+            "The repeat buyers were not shown to gain together, so they were not audited one by "
+            "one."
+        )
     if not gaining:
-        return f"Alone, none of them was shown to gain against {seller}."
+        return f"Acting alone, no repeat buyer was shown to gain against {seller}."
     first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
-    saved = first.sellers[seller].extra_surplus.mean * summary.value_scale
-    text = f"Alone, {len(gaining):,} of the {len(buyers):,} can gain by lying"
-    if saved <= 0:
-        return f"{text}, though only at first: they pay more later, when they care less."
-    return f"{text}, {name_of(first)} most, who would save {amount(saved, 3)}."
+    saved = first.sellers[seller].extra_surplus
+    text = f"Acting alone, {len(gaining):,} of the {len(buyers):,} repeat buyers can gain by lying"
+    if saved.mean <= 0:
+        return f"{text}, but only because they discount the future: in total they pay more."
+    return (
+        f"{text}. Buyer {name_of(first)} would save most: {rounded(saved, summary.value_scale, 3)}."
+    )
 
 
 def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -> Table:
@@ -44,8 +49,9 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
         lost = _taken(buyer, seller)
         if lost is None:
             return "-" if buyer.sellers[seller].searched else "not tried"
-        saved = buyer.sellers[seller].extra_surplus.mean
-        return f"{amount(saved * scale, 3)} / {signed(-lost * scale)}"
+        figures = buyer.sellers[seller]
+        change = "+" * (lost < 0) + rounded(figures.lost_revenue, -scale, 3)
+        return f"{rounded(figures.extra_surplus, scale, 3)} / {change}"
 
     rows = [
         [name_of(each), f"{each.rounds:,.0f}", amount(each.stake * scale, 3)]
@@ -53,11 +59,11 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
         for each in buyers
     ]
     caption = (
-        "Under each seller: what the buyer would save by lying / the change in revenue, in all. "
-        "A saving below 0 is a gain at first and a larger loss later, when the buyer cares less. "
-        "A dash means that no gain was shown, in "
-        f"{counted(buyers[0].episodes, 'episode')}. At stake is the buyer's bids added up."
+        "Each cell shows what the buyer would save in total by lying to that seller, and after the "
+        "slash, the change in the seller's revenue. A negative saving means that the buyer gains "
+        "early and loses more later, which it accepts because it discounts the future. A dash "
+        f"means that no gain was shown in {counted(buyers[0].episodes, 'episode')}."
     )
     if any("not tried" in row for row in rows):
-        caption += " They were tried alone only where they were shown to gain together."
-    return Table(title, ["buyer", "rounds", "at stake", *sellers], rows, caption)
+        caption += " Buyers were audited alone only against sellers from which they gain together."
+    return Table(title, ["buyer", "rounds", "sum of bids", *sellers], rows, caption)

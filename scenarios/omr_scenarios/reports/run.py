@@ -5,15 +5,26 @@ from typing import Any
 
 from omr_scenarios.measures.estimates import Estimate, ends
 from omr_scenarios.measures.gains import ENOUGH_UPDATES
-from omr_scenarios.phrases import amount, counted, plus_minus, span
-from omr_scenarios.reports.document import Notes, Part, Reported, Table, Verdict
+from omr_scenarios.phrases import Figure, amount, counted, plus_minus, rounded, span
+from omr_scenarios.reports.document import NextStep, Part, Reported, Table, Verdict, as_details
 from omr_scenarios.reports.over_time import prices_plot, regret_plot
-from omr_scenarios.reports.wording import buyers_note, setup_notes, title
+from omr_scenarios.reports.wording import (
+    RECORDED_BIDS,
+    REGRET,
+    UTILITY,
+    buyers_note,
+    note,
+    setup_notes,
+    title,
+)
 
 _LISTED_BUYERS = 8
 _WIDE_BRACKET = 1.25  # the optimum's upper bound over its lower
 _MANY_ZEROS = 0.2  # as a share of the prices
-_NEGLIGIBLE = 1e-4  # where `amount` would start to write exponents
+_NEGLIGIBLE = 1e-4  # of the top value
+_FOR_A_TABLE = (
+    "To learn which seller earns most when buyers lie, run `omr compare` on the same file."
+)
 
 
 def present(result: Reported) -> list[Part]:
@@ -25,14 +36,17 @@ def present(result: Reported) -> list[Part]:
         title(summary),
         *(_verdict(summary, name, seller) for name, seller in sellers.items()),
         *_flat_verdict(summary),
+        *note(*_limits(summary)),
         _sellers_table(summary),
-        _surplus_table(summary)
-        if summary.get("frequent_buyers")
-        else _utilities_table(summary, has_cartel),
+        NextStep(buyers_note(result.scenario) if summary["table"] is None else _FOR_A_TABLE),
+        *as_details(
+            _surplus_table(summary)
+            if summary.get("frequent_buyers")
+            else _utilities_table(summary, has_cartel)
+        ),
         prices_plot(curves, scale, zeros),
         regret_plot(curves, scale),
         *setup_notes(summary),
-        Notes("What this does not show", [buyers_note(result.scenario), *_limits(summary)]),
     ]
 
 
@@ -41,7 +55,7 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     optimum = summary["optimum"] or seller["optimum"]
     comparisons = []
     if flat and flat["revenue"] > 0:
-        comparisons.append(f"{revenue / flat['revenue']:.0%} of what the best flat price earns")
+        comparisons.append(f"{revenue / flat['revenue']:.0%} of what the best single price earns")
     is_new = not flat or summary["dim"] > 1
     # A seller who beats every fixed w shows that they are no yardstick for this table.
     is_outdone = flat and any(
@@ -49,10 +63,12 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     )
     if optimum["lower"] > 0 and is_new and not is_outdone and not _is_wide(optimum):
         shares = dict.fromkeys(f"{revenue / optimum[end]:.0%}" for end in ("upper", "lower"))
-        comparisons.append(f"{' to '.join(shares)} of the hindsight optimum")
-    text = f"earns {_earnings(summary, revenue)}"
+        comparisons.append(
+            f"{' to '.join(shares)} of what the best fixed linear pricing rule earns"
+        )
+    text = f"earns {_earnings(summary, seller['revenue'])}"
     if comparisons:
-        text += f": {', and '.join(comparisons)}"
+        text += f". That is {', and '.join(comparisons)}"
     return Verdict(name, ". ".join([text, *_warnings(summary, seller)]) + ".")
 
 
@@ -60,9 +76,14 @@ def _warnings(summary: dict[str, Any], seller: dict[str, Any]) -> list[str]:
     warnings, rounds = [], summary["rounds"]
     beyond = " beyond the history" if summary.get("history") else ""
     if "rho" in seller and seller["updates"]["mean"] < 1:
-        warnings.append(f"It made about 0 updates, so it has learnt next to nothing{beyond}")
+        warnings.append(
+            f"It uses fewer than one bid per episode on average, so it has hardly learnt{beyond}"
+        )
     if "delay" in seller:
-        held = f"It holds each bid back for {counted(seller['delay'], 'round')} of {rounds:,}"
+        held = (
+            f"It holds each bid back for {counted(seller['delay'], 'round')} in a game of "
+            f"{rounds:,}"
+        )
         if seller["delay"] + 1 >= rounds:
             warnings.append(f"{held}, so it learns nothing{beyond}")
         elif not seller.get("learns", True):
@@ -76,15 +97,17 @@ def _flat_verdict(summary: dict[str, Any]) -> list[Verdict]:
     if (flat := summary.get("best_flat")) is None:
         return []
     text = (
-        f"{amount(flat['price'] * summary['value_scale'], 5)} for everyone earns "
-        f"{_earnings(summary, flat['revenue'])}. It is chosen in hindsight, from all the bids."
+        f"charging everyone {amount(flat['price'] * summary['value_scale'], 5)} earns "
+        f"{_earnings(summary, flat['revenue'])}. This price is chosen in hindsight, from all the "
+        "bids."
     )
-    return [Verdict("best flat price", text)]
+    return [Verdict("best single price", text)]
 
 
-def _earnings(summary: dict[str, Any], revenue: float) -> str:
-    total = revenue * summary["value_scale"]
-    return f"{amount(total)}, or {amount(total / summary['rounds'], 3)} a round"
+def _earnings(summary: dict[str, Any], revenue: Figure) -> str:
+    scale = summary["value_scale"]
+    per_round = rounded(revenue, scale / summary["rounds"], 3)
+    return f"{rounded(revenue, scale)} in all, or {per_round} per round"
 
 
 def _zero_prices(seller: dict[str, Any]) -> str | None:
@@ -107,20 +130,26 @@ def _sellers_table(summary: dict[str, Any]) -> Table:
         if shared is None:
             rows[-1].append(span(seller["optimum"]["lower"], seller["optimum"]["upper"], scale))
     if shared is None:
-        header.append("optimum")
-        caption = "The market reacts to prices, so each seller has an optimum of its own."
+        header.append("best rule earns")
+        caption = f"{REGRET} The market reacts to prices, so that rule differs for each seller."
     else:
         bounds = span(shared["lower"], shared["upper"], scale)
         flat = summary.get("best_flat", {}).get("revenue", math.nan)
         if all(math.isclose(flat, shared[end], rel_tol=1e-6) for end in ("lower", "upper")):
             bounds = amount(flat * scale)  # the same sum, without the rounding of float32
-        caption = f"Hindsight optimum: {bounds} ({shared['method']})."
+        caption = f"{REGRET} That rule earns {bounds} (method: {shared['method']})."
         if _is_wide(shared):
-            caption += " Those bounds are too far apart to say what share of it a seller earns."
+            caption += (
+                " Those bounds are too far apart to say what share of its revenue a seller earns."
+            )
+    caption += " Updates are the bids that the seller learnt from."
     if summary["seeds"] == 1:
         caption += " One episode gives no interval for the sampling error."
     else:
-        caption += " ± is a 95% interval; regret spans that and the optimum's bounds."
+        caption += (
+            " ± is a 95% interval. The range of regret also covers the uncertainty in what the "
+            "best rule earns."
+        )
     currency = "" if summary["table"] is None else ", in the file's currency"
     return Table(f"Totals over an episode{currency}", header, rows, caption)
 
@@ -132,11 +161,14 @@ def _utilities_table(summary: dict[str, Any], has_cartel: bool) -> Table:
         + [_figure(each["utilities"][index], summary["value_scale"]) for each in sellers.values()]
         for index in range(min(buyers, _LISTED_BUYERS))
     ]
-    caption = "Round t has weight discount^(t - 1), so a buyer who comes late has little."
+    caption = (
+        f"{UTILITY}. Round t has the weight discount^(t - 1), so a buyer whose rounds come late "
+        "has little utility."
+    )
     if has_cartel:
-        caption += " The cartel's whole utility stands under its first member."
+        caption += " The cartel's whole utility is listed under its first member."
     if buyers > _LISTED_BUYERS:
-        caption += f" The summary's JSON has all {counted(buyers, 'buyer')}."
+        caption += f" With --json you get all {counted(buyers, 'buyer')}."
     return Table("Discounted utility against each seller", ["buyer", *sellers], rows, caption)
 
 
@@ -147,16 +179,16 @@ def _surplus_table(summary: dict[str, Any]) -> Table:
         + [_figure(each["frequent_surplus"][index], scale) for each in sellers.values()]
         for index, buyer in enumerate(summary["frequent_buyers"])
     ]
-    caption = "Value less price, added up over the buyer's purchases with no discount."
+    caption = "Surplus is value minus price, summed over the buyer's purchases with no discount."
     for name, seller in sellers.items():
         if (watched := seller["watched_episodes"]) < summary["seeds"]:
-            caption += f" For {name}, from the first {counted(watched, 'episode')}."
-    heading = "What the most frequent buyers keep, against each seller"
+            caption += f" For {name}, it is measured on the first {counted(watched, 'episode')}."
+    heading = "The surplus of the most frequent buyers, against each seller"
     return Table(heading, ["buyer", "rounds", *sellers], rows, caption)
 
 
 def _figure(figure: Estimate, scale: float) -> str:
-    """Without the exponents of what a discount has all but erased."""
+    """Without the digits of what a discount has all but erased."""
     mean, (low, high) = figure["mean"], ends(figure)
     spread = (high - low) / 2
     least = _NEGLIGIBLE / max(scale, 1)
@@ -169,8 +201,8 @@ def _limits(summary: dict[str, Any]) -> list[str]:
     lines = []
     if any(seller["regret"]["upper"] < 0 for seller in summary["sellers"].values()):
         lines.append(
-            "The hindsight optimum is the best one weight vector in the unit ball. A seller who "
-            "changes its weights from round to round can earn more, and then regret is negative."
+            "Regret is measured against one fixed pricing rule. A seller that changes its rule "
+            "during the game can earn more than that, and its regret is then negative."
         )
     for name, seller in summary["sellers"].items():
         updates = seller.get("rho", 1) * summary["rounds"]
@@ -178,12 +210,9 @@ def _limits(summary: dict[str, Any]) -> list[str]:
         is_rare = seller.get("rho", 1) < 1 and 0.01 <= updates < ENOUGH_UPDATES / summary["seeds"]
         if is_rare and summary["seeds"] > 1:
             lines.append(
-                f"{name} learns in only a few of these episodes, and those sway its figures, so "
-                "its intervals are too narrow: raise --seeds."
+                f"{name} learns from a bid in only a few of these episodes. Those few dominate its "
+                "figures, so its intervals are too narrow: raise --seeds."
             )
     if summary["table"] is not None:
-        lines.append(
-            "The file's numbers are taken as true values. Real bids are only a stand-in for "
-            "those, and real buyers would have answered other prices in other ways."
-        )
+        lines.append(RECORDED_BIDS)
     return lines

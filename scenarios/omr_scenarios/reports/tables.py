@@ -18,12 +18,14 @@ def terms_in_words(summary: Mapping[str, Any]) -> str:
     text = ""
     if past := summary.get("history"):
         text += (
-            f" Every seller first learnt from {counted(past, 'earlier bid')}, which earn nothing "
-            "here. This assumes that those past bids were honest."
+            f" Every seller first learnt from {counted(past, 'earlier bid')}, which are not "
+            "counted "
+            "in its revenue. This assumes that those past bids were honest."
         )
     if least := summary.get("min_price"):
         text += (
-            f" Learnt prices are at least {amount(least * summary['value_scale'], 3)}, but the "
-            "random prices that a proof needs still go lower."
+            f" Learnt prices are at least {amount(least * summary['value_scale'], 3)}, but a "
+            "seller "
+            "with a proof also posts random prices, which may be lower."
         )
     return text

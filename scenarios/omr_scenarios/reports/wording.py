@@ -6,14 +6,27 @@ from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
 from omr_env.tables.cells import WARNING
-from omr_scenarios.phrases import Figure, amount, bound, counted, rounded_pair
+from omr_scenarios.phrases import Figure, amount, bound, counted, rounded_pair, without_exponents
 from omr_scenarios.reports.document import Notes, Part, Title, Verdict, as_details
 
 REGRET = (
     "Regret is the revenue that the best fixed linear pricing rule would have earned from the "
     "buyers' true values, minus the seller's revenue."
 )
+RECORDED_BIDS = (
+    "The recorded bids are treated as the buyers' true values. Real bids may be lower than values, "
+    "and real buyers might have bid differently at other prices."
+)
 UTILITY = "Utility is value minus price, summed over the buyer's purchases and discounted"
+_TERMS = {
+    " experts": "An expert is one candidate pricing rule, and a seller learns which ones earn "
+    "most.",
+    "(epsilon ": "A seller's epsilon is the share of rounds in which it posts a random price.",
+    ", rho ": "SUM's rho is the probability that it learns from a given bid.",
+    ", delay ": "A seller's delay is how many rounds it waits before it learns from a bid.",
+    ", grain ": "A seller's grain is the step to which it rounds bids down at random.",
+    "vacuous": "A vacuous guarantee is true, but so weak that it rules nothing out in this game.",
+}
 
 
 def title(summary: Mapping[str, Any]) -> Title:
@@ -43,6 +56,7 @@ def further_limits(lines: list[str]) -> list[Part]:
 def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
     """What each seller is and what is proven of it, and what was done to a table."""
     lines = [_seller_note(name, seller) for name, seller in summary["sellers"].items()]
+    lines += _terms(" ".join(lines))
     if summary["value_scale"] != 1:
         lines += _in_currency(summary["sellers"], summary["value_scale"])
     notes = [Notes("Sellers and their guarantees", lines, is_detail=True)]
@@ -89,7 +103,15 @@ def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
         f"{name}: {seller['description']}. Guarantee that buyers bid near their values: "
         f"{proven['incentive']}. Guarantee on the seller's regret: {proven['regret']}."
     )
-    return note if outside is None else f"{note} This game is outside its assumptions: {outside}."
+    if outside is not None:
+        note += f" This game is outside its assumptions: {outside}."
+    return without_exponents(note)
+
+
+def _terms(text: str) -> list[str]:
+    """The definitions of the terms that the text uses, as one paragraph."""
+    used = [definition for term, definition in _TERMS.items() if term in text]
+    return [" ".join(used)] if used else []
 
 
 def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
@@ -104,7 +126,8 @@ def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
     if not names and not is_bounded:
         return []
     converted = "; ".join(
-        f"the {delta} of {' and '.join(owners)} means {bound(float(delta) * scale, upper=True)}"
+        f"the {without_exponents(delta)} of {' and '.join(owners)} means "
+        f"{bound(float(delta) * scale, upper=True)}"
         for delta, owners in names.items()
     )
     units = (

@@ -55,6 +55,11 @@ class Interval(Model):
     def exactly(cls, number: float) -> Self:
         return cls(mean=number, low=number, high=number)
 
+    def shifted(self, by: float) -> "Interval":
+        """As wide as this one, around another mean. Reports use it to choose their digits."""
+        low, high = self.ends
+        return Interval(mean=self.mean + by, low=low + by, high=high + by)
+
     @property
     def ends(self) -> tuple[float, float]:
         """The interval, or the mean twice where there is none."""

@@ -54,12 +54,12 @@ class _WrapperAnalysis(Analysis[Wrapper]):
         if has_history(seller.seller):
             learns = True
             if informed == 0:
-                description += "; the game ends before any later bid reaches a price"
+                description += "; the game ends before any new bid can affect a price"
         elif informed == 0:
-            description += "; it learns nothing, as the game ends before any bid reaches a price"
+            description += "; it learns nothing, as the game ends before any bid can affect a price"
         elif not learns:
             description += (
-                f"; it learns next to nothing, as bids reach only the last {informed:,} of "
+                f"; it learns next to nothing, as bids can affect only the last {informed:,} of "
                 f"{rounds:,} prices"
             )
         return {"description": description, **figures, "delay": delay, "learns": learns}
@@ -110,7 +110,7 @@ class DelayedAnalysis(_WrapperAnalysis[Delayed]):
             return Guarantees(incentive, "none, as only Hedge has a bound under delay", within)
         slack = covering_slack(inner, game)
         if isinstance(inner.experts, Sketch):
-            slack = "under a delay sketches lag behind the contexts"
+            slack = "under a delay the sketch experts are built from out-of-date contexts"
         if inner.rho == 0:
             slack = "it never learns"
         if isinstance(slack, str):
@@ -125,7 +125,7 @@ class DelayedAnalysis(_WrapperAnalysis[Delayed]):
     def floor(self, game: Game) -> Floor | str:
         seller, inner = self.seller, self.seller.inner(game.setting)
         if not is_compiled(inner):
-            return "a delay alone proves one only around OMR or SUM with Hedge over fixed experts"
+            return "a delay gives one only around OMR or SUM with Hedge over fixed experts"
         floor = hedge_floor(inner, game, self.guarantees(game).delta)
         if isinstance(floor, str):
             return floor
@@ -145,7 +145,7 @@ class DelayedAnalysis(_WrapperAnalysis[Delayed]):
         return delayed_model(self.seller, game, contexts)
 
     def _learner(self, setting: Setting) -> str:
-        tuned = ", at a rate tuned to the delay" if self.seller.tune_rate else ""
+        tuned = ", with its learning rate tuned to the delay" if self.seller.tune_rate else ""
         return super()._learner(setting) + tuned
 
 

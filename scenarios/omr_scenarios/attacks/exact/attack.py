@@ -19,4 +19,4 @@ class ExactAttack(Attack):
         )
 
     def describe(self, record: Record) -> str:
-        return "the best response"
+        return "playing its exact best response"

@@ -73,10 +73,19 @@ class ForecastAttack(Attack):
         if facts["strategy"]["kind"] == "model":
             model = f"a model of the seller with {counted(facts['strategy']['states'], 'state')}"
             if facts["model_holds"]:
-                return [f"it solved {model}, which explained the prices of whole test games."]
-            return [f"it solved {model}, but some prices in test games did not fit that. {advice}"]
+                return [
+                    f"The forecast attack computed a best response to {model}. That model "
+                    "explained every price in the test games."
+                ]
+            return [
+                f"The forecast attack computed a best response to {model}, but some prices in the "
+                f"test games did not fit that model. {advice}"
+            ]
         if facts.get("stops_early"):
-            return [f"its budget ran out before the end of the game. {advice}"]
+            return [
+                "The forecast attack used up its budget before it had optimised the whole game. "
+                f"{advice}"
+            ]
         return []
 
 

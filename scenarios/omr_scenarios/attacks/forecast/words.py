@@ -68,7 +68,7 @@ def in_words(strategy: Mapping[str, Any], rounds: int, scale: float) -> str:
         parts = [_conduct(each, scale) for each in strategy["conduct"]]
         states = counted(strategy["states"], "state")
         told = _by_context(strategy["contexts"], parts)
-        return f"its best response to a model of the seller with {states} ({told})"
+        return f"playing its best response to a model of the seller with {states} ({told})"
     stretches = strategy["stretches"]
     lasts = [*(each["round"] - 1 for each in stretches[1:]), rounds]
     lying = [at for at, each in enumerate(stretches) if any(map(_lies, each["rules"]))]
@@ -81,7 +81,7 @@ def in_words(strategy: Mapping[str, Any], rounds: int, scale: float) -> str:
         phrases.append(f"in {when}, {told}")
         sources |= {each["forecast"] for each in rules}
     if others := len(lying) - len(phrases):
-        phrases.append(f"it has other rules for {others} more stretch{'es' * (others > 1)}")
+        phrases.append(f"it follows other rules in {counted(others, 'more period')}")
     source = " or ".join(text for name, text in _SOURCES.items() if name in sources)
     how = f"forecasting each price from {source}" if source else "limiting its bids"
     return f"{how} ({'; '.join(phrases)})"
@@ -123,12 +123,12 @@ def _rule(rule: Mapping[str, Any], scale: float) -> str:
     bid, threshold = _times(rule["factor"]), _times(1 + rule["margin"])
     if spreads := rule["spreads"]:
         times = f"{abs(spreads):g} times " * (abs(spreads) != 1)
-        bid += f" {'plus' if spreads > 0 else 'less'} {times}its usual error"
+        bid += f" {'plus' if spreads > 0 else 'minus'} {times}the forecast's typical error"
     if rule["factor"] > 1 or spreads > 0:
         bid = f"up to {bid}"
     if rule["offset"] > 0 or (rule["offset"] and rule["margin"]):
         shift = money(abs(rule["offset"]) * scale)
-        threshold += f" {'plus' if rule['offset'] > 0 else 'less'} {shift}"
+        threshold += f" {'plus' if rule['offset'] > 0 else 'minus'} {shift}"
     most = f", but never more than {' or '.join(limits)}" * bool(limits)
     return f"bids {bid} if its value is above {threshold}, and otherwise {low}{most}"
 

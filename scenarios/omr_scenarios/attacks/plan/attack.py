@@ -71,42 +71,50 @@ class PlanAttack(Attack):
         return Strategy(plan, facts, None, file, without_ties, later, warnings=warnings)
 
     def describe(self, record: Record) -> str:
-        """Such as "its plan (truthful until round 999, then bids at most 0.3)"."""
+        """Such as "bidding its value through round 999, then at most 0.3"."""
         stretches, count = record.facts["strategy"]["first"], record.facts["strategy"]["stretches"]
         told = stretches if count <= _TOLD_STRETCHES else stretches[: _TOLD_STRETCHES - 1]
         phrases = []
         for index, stretch in enumerate(told):
             bid = rule_in_words(Rule(*(stretch[key] for key in Rule._fields)), record.value_scale)
-            phrase = "truthful" if bid == "its value" else f"bids {bid}"
             if index + 1 < count:
                 last = stretches[index + 1]["round"] - 1
-                phrase += f" {'in' if last == stretch['round'] else 'until'} round {last:,}"
-            phrases.append(phrase)
-        text = ", then ".join(phrases)
+                bid += f" {'in' if last == stretch['round'] else 'through'} round {last:,}"
+            phrases.append(bid)
+        text = "bidding " + ", then ".join(phrases)
         if count > len(told):
             lies = "under 1%" if record.lies < 0.005 else f"{record.lies:.0%}"
-            text += f", and so on: {count:,} stretches, with lies in {lies} of its rounds"
-        return f"its plan ({text})"
+            text += (
+                f", and so on (it changes its rule {count - 1:,} times, and lies in {lies} of its "
+                "rounds)"
+            )
+        return text
 
     def notes(self, record: Record) -> list[str]:
         gaps, stride = record.facts["gaps"], record.facts["stride"]
         widest = max(gaps, key=lambda gap: gap["gain"]["mean"])
-        found = "no change to the plan gained anything"
-        if widest["gain"]["mean"] > 0:
-            size = plus_minus(widest["gain"], record.value_scale)
-            size += bracketed(share(widest["gain"]["mean"], widest["utility"]))
-            luck = ", which may be chance" * (ends(widest["gain"])[0] <= 0)
-            found = f"the largest gain still found is {size}, from round {widest['round']:,}{luck}"
         rounds = [f"{gap['round']:,}" for gap in gaps]
         notes = [
-            f"tried again from round{'s' * (len(rounds) > 1)} {listed(rounds, 'and')}, {found}."
+            "The plan attack checked its final strategy by searching for a better one from "
+            f"round{'s' * (len(rounds) > 1)} {listed(rounds, 'and')} onwards.",
+            "It found no improvement.",
         ]
+        if widest["gain"]["mean"] > 0:
+            size = plus_minus(widest["gain"], record.value_scale)
+            size += bracketed(share(widest["gain"], widest["utility"]))
+            notes[1] = (
+                f"The best change, which starts in round {widest['round']:,}, adds {size} to the "
+                "buyer's utility from that round on."
+            )
+            if ends(widest["gain"])[0] <= 0:
+                notes.append("That is within sampling error, so it may be no real improvement.")
         if finer := self.finer_budget(record):
             budget = record.budget["plan_rounds"]
             notes.append(
-                f"The plan is coarse: its budget of {counted(budget, 'round')} made up to "
-                f"{stride:,} of the buyer's rounds share a decision, so a timed lie may be missed. "
-                f"For a finer one, add --set audit.plan_rounds={finer:_}."
+                f"The plan is coarse: to stay within its budget of {budget:,} simulated rounds, it "
+                f"keeps each bidding rule for blocks of up to {stride:,} of the buyer's rounds. It "
+                "may therefore miss a lie that needs exact timing. For a finer plan, add --set "
+                f"audit.plan_rounds={finer:_}."
             )
         return notes
 
@@ -122,8 +130,10 @@ def _slow_reaction(problem: Problem, planning: PlanningProblem) -> list[str]:
     if time is None or time <= planning.lookahead:
         return []
     return [
-        f"The seller took {counted(time, 'round')} to react to a lie, and the plan looks only "
-        f"{planning.lookahead:,} ahead, so it may miss lies that cost little and pay that late."
+        f"The seller took {counted(time, 'round')} to react to a lie, but the plan attack looks "
+        "only "
+        f"{planning.lookahead:,} rounds ahead. It may therefore miss cheap lies that pay off only "
+        "after so long."
     ]
 
 

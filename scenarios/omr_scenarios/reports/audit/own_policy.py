@@ -1,6 +1,6 @@
 """How the buyer's own policy compares with the best attack."""
 
-from omr_scenarios.phrases import amount, plus_minus
+from omr_scenarios.phrases import plus_minus, rounded
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.summaries.audit import AuditSummary
 
@@ -9,13 +9,13 @@ def own_policy_verdicts(summary: AuditSummary, name: str) -> list[Verdict]:
     seller, scale = summary.sellers[name], summary.value_scale
     if (own := seller.own_policy) is None or own.lead is None:
         return []
-    utility = seller.truthful.utility.mean + seller.methods[own.method].gain.mean
+    utility = seller.truthful.utility.shifted(seller.methods[own.method].gain.mean)
     low, high = own.lead.ends
     standing = "is not clearly different from"
     if own.lead.low is not None and not low <= 0 <= high:
         standing = "is above" if low > 0 else "is below"
     text = (
-        f"its utility of {amount(utility * scale)} {standing} that of the best attack, "
-        f"{own.best_attack}. The difference, paired by episode, is {plus_minus(own.lead, scale)}."
+        f"its utility of {rounded(utility, scale)} {standing} that of the best attack, "
+        f"{own.best_attack}. On the same episodes, the difference is {plus_minus(own.lead, scale)}."
     )
     return [Verdict(f"{own.name} against {name}", text)]

@@ -132,37 +132,50 @@ class Altered(SUM):
     ("seller", "game", "sentence"),
     [
         # 0.05 + sqrt(ln 21 / 20,000) = 0.06234, and a bound is rounded up.
-        (OMR(experts=PRICES), bakery(10_000), "at most 0.0624 a round with truthful buyers"),
+        (OMR(experts=PRICES), bakery(10_000), "at most 0.0624 per round with truthful buyers"),
         (OMR(experts=PRICES), bakery(1), "vacuous at this T"),
         (SUM(max_discount=0.9, experts=PRICES), bakery(200), "vacuous at this T"),
         (
             SUM(max_discount=0.9, experts=PRICES),
             bakery(10**9),
-            "at most 0.32 a round with truthful buyers, and 0.82 in equilibrium",
+            "at most 0.32 per round with truthful buyers, and 0.82 in equilibrium",
         ),
         (
             SUM(rho=0.1, experts=PRICES),
             bakery(10**9),
-            "at most 0.301 a round with truthful buyers, and vacuous in equilibrium",
+            "at most 0.301 per round with truthful buyers, and vacuous in equilibrium",
         ),
         (OMR(experts=Grid(step=0.5)), Game(dim=2), "vacuous at every T"),
-        (OMR(experts=PRICES), Game(dim=2), "none, as a nonnegative grid does not cover the ball"),
+        (
+            OMR(experts=PRICES),
+            Game(dim=2),
+            "none, as a nonnegative grid cannot approximate every linear pricing rule",
+        ),
         (
             OMR(experts=PRICES),
             Game(market=markets.Sequence(values=[1], contexts=[[-1]])),
-            "none, as a nonnegative grid does not cover the ball",
+            "none, as a nonnegative grid cannot approximate every linear pricing rule",
         ),
-        (OMR(), bakery(200), "none, as particles only approximate Hedge"),
+        (
+            OMR(),
+            bakery(200),
+            "none, as it samples its experts (as particles), and so only approximates Hedge",
+        ),
         (
             OMR(experts=Sketch()),
             bakery(2),
-            "none, as only the corrected sketch set is known to cover the ball",
+            "none, as only the corrected sketch set is known to approximate every linear pricing "
+            "rule",
         ),
-        (OMR(experts=Regression()), bakery(9), "none, as regression experts do not cover the ball"),
+        (
+            OMR(experts=Regression()),
+            bakery(9),
+            "none, as regression experts cannot approximate every linear pricing rule",
+        ),
         (
             OMR(experts=Listed(weights=[[1]])),
             bakery(9),
-            "none, as these experts are not known to cover the ball",
+            "none, as these experts are not known to approximate every linear pricing rule",
         ),
         (
             OMR(experts=PRICES, algorithm=Unproven()),

@@ -14,6 +14,7 @@ from omr_scenarios.phrases import (
     rounded_pair,
     share,
     span,
+    without_exponents,
 )
 from omr_scenarios.summaries.base import Interval
 
@@ -47,6 +48,7 @@ def test_a_mean_has_the_digits_that_its_interval_supports(mean, margin, with_int
 
 def test_small_numbers_are_written_out():
     assert amount(7.2e-05) == "0.000072"
+    assert without_exponents("(rho 3.29e-06, 1e-05) x1e-05") == "(rho 0.00000329, 0.00001) x1e-05"
     assert bound(1.01e-8, upper=True) == "0.000000011"
     assert amount(7.2e-300) == "7.2*10^-300"
     assert bound(5e-324, upper=True) == "5.0*10^-324"

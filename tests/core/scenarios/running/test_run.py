@@ -81,7 +81,7 @@ def test_in_a_reactive_market_each_seller_has_its_own_optimum():
     result = omr_scenarios.run({"rounds": 8, "market": market, "sellers": sellers})
     assert result.summary["optimum"] is None
     assert [each["optimum"]["lower"] for each in result.summary["sellers"].values()] == [2, 6]
-    assert "an optimum of its own" in str(result)
+    assert "that rule differs for each seller" in " ".join(str(result).split())
 
 
 def test_flags_and_json():
@@ -92,9 +92,9 @@ def test_flags_and_json():
 
 
 def test_the_table_reads_plainly():
-    printed = " ".join(omr("run", "bakery").stdout.split())
-    assert "omr: earns 131.0, or 0.655 a round" in printed
-    assert "about 0 updates" in printed
+    printed = " ".join(omr("run", "bakery", "--details").stdout.split())
+    assert "omr: earns 131.0 in all, or 0.655 per round" in printed
+    assert "so it has hardly learnt" in printed
     assert "vacuous" in printed
 
 
@@ -153,7 +153,7 @@ def test_replay_reports_in_the_files_currency(tmp_path):
     ]
     assert 0.9 * best < sellers["omr"]["revenue"]["mean"] * 2000 < best
     printed = omr("replay", path, *flags).stdout
-    assert f"earns {sellers['omr']['revenue']['mean'] * 2000:,.0f}," in printed
+    assert f"earns {round(sellers['omr']['revenue']['mean'] * 2000, -3):,.0f} in all" in printed
     paper = omr_json("replay", path, *flags, "--experts", "sketch", "--seller", "omr")
     assert "Hedge over 1,024 particles" in paper["sellers"]["omr"]["description"]
 
@@ -183,10 +183,10 @@ def test_a_table_in_detail(tmp_path):
     replay = "replay", path, "--value", "bid", "--buyer", "who", "--scale", 800, "--seeds", 2
     listed = omr_json(*replay, "--features", "item,size", "--out", tmp_path / "out")
     assert omr_json(*replay, "--features", "item", "--features", "size") == listed
-    printed = " ".join(omr("run", tmp_path / "out").stdout.split())
-    assert "0.0625 means 50.00" in printed
-    assert "sum learns in only a few of these episodes" in printed
-    assert "sum-fast learns in only" not in printed
+    printed = " ".join(omr("run", tmp_path / "out", "--details").stdout.split())
+    assert "0.0625 of sum means 50.00" in printed
+    assert "sum learns from a bid in only a few of these episodes" in printed
+    assert "sum-fast learns from a bid in only" not in printed
     quick = "--method", "search", "--set", "audit.search_episodes=100", "--seller", "omr"
     assert omr_json("audit", tmp_path / "out", "--buyer", 1, *quick)["buyer_id"] == "bob"
 

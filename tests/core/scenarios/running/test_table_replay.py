@@ -160,8 +160,11 @@ def test_the_report_against_figures_by_hand(tmp_path):
     )
     assert result.summary["best_flat"] == pytest.approx({"price": 1 / 3, "revenue": 903 / 3})
     printed = plainly(result)
-    assert "best flat price: 10.000 for everyone earns 9,030, or 10.0 a round" in printed
-    assert "0% of what the best flat price earns. In 100% of rounds its price was 0" in printed
+    assert (
+        "best single price: charging everyone 10.000 earns 9,030 in all, or 10.0 per round"
+        in printed
+    )
+    assert "0% of what the best single price earns. In 100% of rounds its price was 0" in printed
     assert printed.count("its price was 0") == 1
     assert "regular 3 90.00 45.00" in printed
 
@@ -184,9 +187,7 @@ def test_history_is_learnt_from_and_earns_nothing():
     result = omr_scenarios.replay(frame, min_price=90, **options)
     assert result.summary["best_flat"] == {"price": 1, "revenue": 1}
     assert result.summary["sellers"]["omr"]["sales"]["mean"] == 1
-    assert "at least 90.0, but the random prices that a proof needs still go lower" in plainly(
-        result
-    )
+    assert "at least 90.0, but a seller with a proof also posts random prices" in plainly(result)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +210,7 @@ def test_warnings_come_first_and_sums_are_exact():
     printed = plainly(omr_scenarios.replay(frame, value="bid", seeds=1, overrides=sellers))
     assert printed.index("Warning: The column 'currency'") < printed.index("fixed: earns")
     assert printed.count("several currencies") == 1
-    assert "earns 28,007,000," in printed and "optimum: 28,007,000 " in printed
+    assert "earns 28,007,000 in all" in printed and "That rule earns 28,007,000 " in printed
 
 
 def test_an_earlier_reading_keeps_its_rows_and_warns_of_a_misreading(tmp_path):
@@ -222,9 +223,9 @@ def test_an_earlier_reading_keeps_its_rows_and_warns_of_a_misreading(tmp_path):
 
 def test_a_share_of_the_optimum_is_given_only_where_it_is_known():
     result = omr_scenarios.load_result(FIXTURES / "results-format-1" / "replay")
-    assert "of the hindsight optimum" in plainly(result)
+    assert "of what the best fixed linear pricing rule earns" in plainly(result)
     result.summary["optimum"]["upper"] *= 2
-    assert "of the hindsight optimum" not in plainly(result)
+    assert "of what the best fixed linear pricing rule earns" not in plainly(result)
     assert "too far apart" in plainly(result)
 
 
@@ -232,7 +233,7 @@ def test_a_share_of_the_optimum_is_given_only_where_it_is_known():
 def test_a_delay_that_outlasts_the_game_is_said(delay, said):
     result = omr_scenarios.load_result(FIXTURES / "results-format-1" / "replay")
     result.summary["sellers"]["omr"]["delay"] = delay
-    assert ("rounds of 4, so it learns nothing" in plainly(result)) == said
+    assert ("rounds in a game of 4, so it learns nothing" in plainly(result)) == said
 
 
 def test_each_sellers_own_distance_is_put_in_currency():
@@ -247,14 +248,14 @@ def test_each_sellers_own_distance_is_put_in_currency():
         "none": seller(None),
     }
     (notes,) = setup_notes({"sellers": sellers, "value_scale": 200.0, "table": None})
-    assert notes.lines[-1].endswith("a's 0.659 means 131.8; b's 0.01 means 2.000.")
+    assert notes.lines[-1].endswith("the 0.659 of a means 131.8; the 0.01 of b means 2.000.")
     assert notes.lines[1].endswith("outside its assumptions: values vary.")
 
 
 @pytest.mark.parametrize(
     ("buyers", "start"),
     [
-        ([{"kind": "truthful"}], "Buyers play as scripted."),
+        ([{"kind": "truthful"}], "Buyers bid as the scenario specifies."),
         ([{"kind": "learning"}], "Buyers were trained just now"),
         ([{"kind": "ppo", "path": "p"}, {"kind": "underbid"}], "Some buyers were trained earlier"),
     ],
@@ -268,7 +269,9 @@ def test_trained_buyers_are_not_called_scripted(buyers, start):
 )
 def test_a_trained_cartels_members_are_not_called_scripted(cartel, are_any_scripted):
     buyers = [{"kind": "learning", "path": "p"}, {"kind": "truthful", "count": 2}]
-    assert ("scripted" in buyers_note({"buyers": buyers, "cartel": cartel})) == are_any_scripted
+    assert (
+        "scenario specifies" in buyers_note({"buyers": buyers, "cartel": cartel})
+    ) == are_any_scripted
 
 
 def test_the_flags_reach_the_reader(tmp_path):

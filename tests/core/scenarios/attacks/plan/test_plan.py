@@ -98,7 +98,7 @@ def test_a_late_lie_is_found_and_named_also_where_the_seller_cannot_be_copied(se
     assert gain["low"] <= -0.2 + 0.6 * (1 - 0.5**20) <= gain["high"]
     assert found["strategic"]["revenue"]["mean"] == pytest.approx(39 * 0.6)
     assert "manipulable from round 40" in prose(result)
-    assert "truthful until round 39, then bids 0" in prose(result)
+    assert "bidding its value through round 39, then 0" in prose(result)
     assert "saw only the game's opening" in prose(result)
 
 
