@@ -25,6 +25,7 @@ class Edition:
     negligible_gain: float = 0.0
     # Whether repeat buyers are tried alone against a seller that their cartel could not game.
     tries_every_seller_alone: bool = True
+    advises_on_full_budgets: bool = True  # or else on each attack's `table_budget`, to save time
     training_method: str = "ppo"
     self_play_method: str = "learn"
     counts_small_lies: bool = False  # towards strategic revenue
@@ -59,6 +60,7 @@ _THIRD = replace(
     negligible_gain=0.005,
     table_reading=3,
     tries_every_seller_alone=False,
+    advises_on_full_budgets=False,
     counts_small_lies=True,
 )
 

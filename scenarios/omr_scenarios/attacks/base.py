@@ -126,6 +126,10 @@ class Attack(ABC):
         least = self.budget_key.least if self.budget_key else 0
         return max(least, self.default_budget(problem) // 10)
 
+    def table_budget(self, problem: Problem) -> int:
+        """For advice on a table, which attacks several sellers at two degrees of patience."""
+        return self.small_budget(problem)
+
     def rounds_played(self, problem: Problem, budget: int) -> float:
         """Roughly what a budget amounts to, which decides whether workers are worth starting."""
         return budget * problem.last_round

@@ -26,6 +26,7 @@ class Problem:
         bids: The only bids that a lie may use, or None for any.
         discount_from: The round that has weight 1 in the buyer's utility.
         edition: The release whose defaults apply.
+        wants_checks: False if only the strategy's score is used, so that checks on it are wasted.
     """
 
     game: Game
@@ -36,6 +37,7 @@ class Problem:
     bids: list[float] | None
     discount_from: int
     edition: Edition = LATEST
+    wants_checks: bool = True
 
     @property
     def players(self) -> tuple[Game, AnySeller, list[AnyBuyer]]:

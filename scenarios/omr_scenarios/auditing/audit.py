@@ -98,7 +98,7 @@ def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = Fal
     if settings.certify:
         summary.certifying = hardening(examined, certified)
     if settings.repeat_buyers:
-        summary.repeat_buyers = each_alone(scenario, examined, workers)
+        summary.repeat_buyers = each_alone(scenario, examined, workers, frugal=frugal)
     return Audited(scenario, examined, summary)
 
 

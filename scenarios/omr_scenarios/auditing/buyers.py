@@ -1,15 +1,18 @@
 """Who is audited, and what each of a table's repeat buyers could take alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from omr_agents import Truthful
+from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan.attack import planning_problem
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.problems import problem_of
-from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
+from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks, saves_time
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.summaries.audit import AuditedBuyer, LoneAttack, RepeatBuyer, Verdict
@@ -18,6 +21,8 @@ from omr_scenarios.summaries.base import Interval
 _FEW_LATER_ROUNDS = 3
 _MOST_EPISODES_ALONE = 16
 _NAMED_MEMBERS = 100
+_LEAST_TRIED, _ROWS_TRIED = 3, 30_000  # buyers against one seller, and those times the table's rows
+_RANKING_EPISODES = 3
 _MAY_GAIN = ("manipulable", "too few episodes")
 
 
@@ -50,11 +55,12 @@ def _seldom_returns(problem: Problem, rounds: float) -> bool:
 
 
 def each_alone(
-    scenario: Scenario, together: Mapping[str, SellerAudit], workers: int | None
+    scenario: Scenario, together: Mapping[str, SellerAudit], workers: int | None, *, frugal: bool
 ) -> list[RepeatBuyer]:
     """A plan for each of the `audit.repeat_buyers` with most at stake, against each seller.
 
     `together` are the audits of their cartel. Where that showed no gain, they are not tried alone.
+    Advice on a long table (`frugal`) tries only the few who gain most from the cartel's lies.
     The buyer who is shown to gain most comes first, and among equals the one with most at stake.
     """
     apart = scenario.with_overrides({"cartel": None, "audit.buyer_id": None, "audit.buyer": None})
@@ -63,7 +69,14 @@ def each_alone(
     edition = scenario.settings.audit.edition
     tries_all = edition.tries_every_seller_alone or not set(buyers) <= set(scenario.cartel or ())
     tried = [name for name, each in together.items() if tries_all or each.verdict.kind in _MAY_GAIN]
-    problems = {(buyer, name): problem_of(apart, name, buyer) for buyer in buyers for name in tried}
+    most = len(buyers)
+    if frugal and saves_time(scenario):
+        most = max(_LEAST_TRIED, _ROWS_TRIED // scenario.game.rounds)
+    problems = {}
+    for name in tried:
+        alone = [replace(problem_of(apart, name, each), wants_checks=False) for each in buyers]
+        chosen = alone if len(alone) <= most else _most_promising(alone, together[name])[:most]
+        problems |= {(each.buyer, name): each for each in chosen}
     labelled = {
         f"{name}, as buyer {buyer}" + (f" ({ids[buyer]})" if ids else ""): each
         for (buyer, name), each in problems.items()
@@ -86,13 +99,25 @@ def each_alone(
             stake=float(parts.stake[buyer]),
             episodes=episodes,
             sellers={
-                name: _alone(examined[buyer, name]) if name in tried else _not_tried()
+                name: _alone(examined[buyer, name]) if (buyer, name) in examined else _not_tried()
                 for name in apart.sellers
             },
         )
         for buyer in buyers
     ]
     return sorted(listed, key=lambda each: -_largest_gain(each))
+
+
+def _most_promising(alone: list[Problem], together: SellerAudit) -> list[Problem]:
+    """By what each gains if it alone bids as the cartel did. Without such bids, as they are."""
+    found = together.findings.get(together.verdict.shown_by or "")
+    if found is None or found.strategy is None:
+        return alone
+    lies, episodes = found.strategy.policy, SELECTION_EPISODES + np.arange(_RANKING_EPISODES)
+    return sorted(
+        alone,
+        key=lambda each: (each.utility(Truthful(), episodes) - each.utility(lies, episodes)).mean(),
+    )
 
 
 def _alone(examined: SellerAudit) -> LoneAttack:

@@ -165,7 +165,8 @@ def examine(
 ) -> dict[str, SellerAudit]:
     """Every method against every problem, once it is clear that all of them can run.
 
-    If `frugal`, a seller with a negligible bound gets small budgets in place of the default ones.
+    If `frugal`, a seller with a negligible bound gets small budgets in place of the default ones,
+    and a table's other sellers get those for advice.
     """
     settings, tasks = scenario.settings.audit, []
     methods = {label: runnable(settings, each, label) for label, each in problems.items()}
@@ -179,10 +180,18 @@ def examine(
             if frugal and each.has_negligible_bound and not settings.given_budget(attack):
                 small = min(budget, attack.small_budget(each.problem))
                 budget, each.small_budget = small, each.small_budget or small < budget
+            elif frugal and saves_time(scenario) and not settings.given_budget(attack):
+                budget = min(budget, attack.table_budget(each.problem))
             tasks.append(Task(each, attack.name, budget))
     run_attacks(tasks, settings.methods, workers)
     add_brackets(list(examined.values()), workers)
     return examined
+
+
+def saves_time(scenario: Scenario) -> bool:
+    """Whether a comparison of its sellers is advice on a table, with the budgets for that."""
+    is_advice = scenario.table is not None and scenario.settings.compare.half_lives is not None
+    return is_advice and not scenario.settings.audit.edition.advises_on_full_budgets
 
 
 def add_brackets(audits: Sequence[SellerAudit], workers: int | None) -> None:

@@ -25,16 +25,22 @@ def gainers(summary: AuditSummary, seller: str) -> list[RepeatBuyer]:
 
 def alone_sentence(summary: AuditSummary, seller: str) -> str:
     buyers, gaining = summary.repeat_buyers, gainers(summary, seller)
-    if not any(each.sellers[seller].searched for each in buyers):
+    tried = sum(each.sellers[seller].searched for each in buyers)
+    if not tried:
         return (
             "The repeat buyers were not shown to gain together, so they were not audited one by "
             "one."
         )
+    audited = " that were audited alone" * (tried < len(buyers))
+    if not gaining and audited:
+        return f"None of the {tried:,} repeat buyers{audited} was shown to gain against {seller}."
     if not gaining:
         return f"Acting alone, no repeat buyer was shown to gain against {seller}."
     first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
     saved = first.sellers[seller].extra_surplus
-    text = f"Acting alone, {len(gaining):,} of the {len(buyers):,} repeat buyers can gain by lying"
+    text = (
+        f"Acting alone, {len(gaining):,} of the {tried:,} repeat buyers{audited} can gain by lying"
+    )
     if saved.mean <= 0:
         return f"{text}, but only because they discount the future: in total they pay more."
     return (
@@ -66,4 +72,6 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
     )
     if any("not tried" in row for row in rows):
         caption += " Buyers were audited alone only against sellers from which they gain together."
+    if any(len({each.sellers[name].searched for each in buyers}) > 1 for name in sellers):
+        caption += " To save time, only the most promising were: `omr audit` tries them all."
     return Table(title, ["buyer", "rounds", "sum of bids", *sellers], rows, caption)

@@ -214,7 +214,7 @@ class LoneAttack(Model):
     gain: Interval
     extra_surplus: Interval
     lost_revenue: Interval
-    searched: bool = True  # False where the cartel showed no gain: the figures are then all 0
+    searched: bool = True  # False if it was not tried alone: the figures are then all 0
 
 
 class RepeatBuyer(Model):

@@ -18,6 +18,7 @@ from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
 
 _MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
 _SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
+_TABLE_BUDGET = 120_000_000  # likewise
 _LISTED_STRETCHES, _TOLD_STRETCHES = 12, 4  # in the summary, and in a sentence
 _MOST_LATER_STARTS = 6
 
@@ -41,6 +42,9 @@ class PlanAttack(Attack):
     def small_budget(self, problem: Problem) -> int:
         return _SMALL_BUDGET // planning_problem(problem).cost
 
+    def table_budget(self, problem: Problem) -> int:
+        return _TABLE_BUDGET // planning_problem(problem).cost
+
     def rounds_played(self, problem: Problem, budget: int) -> float:
         return 0.3 * budget
 
@@ -55,6 +59,7 @@ class PlanAttack(Attack):
             second.run(lambda share: None)
             without_ties = second.incumbent.plan()
         stretches = list(zip(plan.starts, plan.rules, strict=True))
+        gaps = planner.exploitability() if problem.wants_checks else []
         facts = {
             "strategy": {
                 "kind": "plan",
@@ -63,11 +68,12 @@ class PlanAttack(Attack):
             },
             "stride": planner.stride,
             "refuses_ties": planner.refuses_ties,
-            "gaps": [gap._asdict() for gap in planner.exploitability()],
+            "gaps": [gap._asdict() for gap in gaps],
         }
         progress(0.1)
         later = {start: plan.truthful_before(start) for start in _later_starts(planner, planning)}
-        file, warnings = (".json", plan.to_bytes()), _slow_reaction(problem, planning)
+        file = ".json", plan.to_bytes()
+        warnings = _slow_reaction(problem, planning) if problem.wants_checks else []
         return Strategy(plan, facts, None, file, without_ties, later, warnings=warnings)
 
     def describe(self, record: Record) -> str:
