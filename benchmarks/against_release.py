@@ -17,8 +17,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 CLONE = Path(__file__).resolve().parents[1]
-RELEASE = "4bbc1a8"
+RELEASES = {"0.1": "4bbc1a8", "0.2": "f334dbe"}
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 # For each number of games at once: the rounds a second, and the revenue.
@@ -106,29 +108,65 @@ def python_seller(ours, theirs, repeats):
         report(what, now / then, ">= 4", now / then >= 4, detail)
 
 
-BENCHMARKS = {each.__name__: each for each in (audit, python_seller)}
+def write_retail_log(path, rows=10_000, buyers=800, categories=17):
+    """A shop's made-up sales, with a few frequent buyers and values that do not drift."""
+    random = np.random.default_rng(0)
+    frequency = random.gamma(2.0, size=buyers)
+    buyer = random.choice(buyers, rows, p=frequency / frequency.sum())
+    category = random.integers(categories, size=rows)
+    amount = np.geomspace(10, 200, categories)[category] * random.lognormal(0, 0.3, rows)
+    lines = (f"c{b},kind{c},{a:.2f}\n" for b, c, a in zip(buyer, category, amount, strict=True))
+    path.write_text("customer,category,amount\n" + "".join(lines))
+
+
+def table_advice(ours, theirs, repeats):
+    def timed(version, log):
+        columns = "--value", "amount", "--buyer", "customer", "--features", "category"
+        return version.run("-m", "omr_scenarios", "compare", log, *columns, "--json")[0]
+
+    short, whole = (ours.cache.parent / name for name in ("short.csv", "retail.csv"))
+    write_retail_log(short, rows=60, buyers=20)
+    write_retail_log(whole)
+    for version in ours, theirs:  # to fill the compile caches
+        timed(version, short)
+    turns = [[timed(version, whole) for version in (ours, theirs)] for _ in range(repeats)]
+    now, then = map(statistics.median, zip(*turns, strict=True))
+    what, detail = "omr compare on a retail log: time", f"{now:.0f} s against {then:.0f} s"
+    report(what, now / then, "<= 0.5", now / then <= 0.5, detail)
+
+
+# Each benchmark, and the version that its goal is set against.
+BENCHMARKS = {
+    "audit": (audit, "0.1"),
+    "python_seller": (python_seller, "0.1"),
+    "table_advice": (table_advice, "0.2"),
+}
+
+
+def check_out(revision, folder):
+    archive = subprocess.run(["git", "archive", revision], cwd=CLONE, capture_output=True)
+    if archive.returncode:
+        sys.exit(archive.stderr.decode())
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=" or ".join(BENCHMARKS))
-    parser.add_argument("--revision", default=RELEASE, help="default: %(default)s, version 0.1")
+    parser.add_argument("--revision", help="default: the release that each goal is set against")
     parser.add_argument("--repeats", type=int, default=3, help="turns to take the median of")
     options = parser.parse_args()
     if unknown := set(options.names) - BENCHMARKS.keys():
         parser.error(f"unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(BENCHMARKS)}")
     if options.repeats < 1:
         parser.error("--repeats must be at least 1")
-    archive = subprocess.run(["git", "archive", options.revision], cwd=CLONE, capture_output=True)
-    if archive.returncode:
-        sys.exit(archive.stderr.decode())
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder / "source", filter="data")
-        versions = Version(CLONE, folder / "ours"), Version(folder / "source", folder / "theirs")
-        for benchmark in options.names or BENCHMARKS:
-            BENCHMARKS[benchmark](*versions, options.repeats)
+    for benchmark, release in (BENCHMARKS[name] for name in options.names or BENCHMARKS):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            check_out(options.revision or RELEASES[release], folder / "source")
+            ours = Version(CLONE, folder / "ours")
+            benchmark(ours, Version(folder / "source", folder / "theirs"), options.repeats)
 
 
 if __name__ == "__main__":
