@@ -177,7 +177,9 @@ def contents_of(thing: Any) -> Parts:
     if issubclass(kind, set | frozenset):
         return enumerate(sorted(thing, key=label_of))
     if issubclass(kind, COLLECTIONS):
-        return enumerate(list(thing))
+        items = list(thing)  # thousands of buyers may share one policy, so a run counts once
+        starts = [(n, each) for n, each in enumerate(items) if not n or each is not items[n - 1]]
+        return [*starts, ("length", len(items))]
     if issubclass(kind, np.ndarray) and thing.dtype == object:
         return [("items", thing.tolist())]
     if issubclass(kind, functools.partial):
