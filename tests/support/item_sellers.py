@@ -114,6 +114,20 @@ def random_shop(seed, states, items, values=(0.4, 1.0), coin=0.0):
     )
 
 
+def _three_costs(state, item, heads, k, sold):
+    return _replaced(state, item, max(cut(k), (3, 6, 9)[item]))
+
+
+# A bid leads to one of two random states, by a coin. No two states share a price for an item.
+_rng = np.random.default_rng(5)
+_FORK_PRICES = np.array([3 + _rng.permutation(14) for _ in range(2)]).T.tolist()
+_FORKS = _rng.integers(14, size=(14, 2, 7, 2)).tolist()
+
+
+def _fork(pair, item, heads, k, sold):
+    return tuple(_FORKS[pair[heads]][item][k // 3])
+
+
 _USUAL, _WIDE = (0.6, 0.9), (0.2, 1.0)
 SHOPS = {
     "two-costs": Shop((0.5, 0.5), (_USUAL,) * 2, (12, 12), _own_price, _two_costs),
@@ -154,6 +168,22 @@ SHOPS = {
     "review": Shop(
         (0.6, 0.4), (_WIDE, _USUAL), (12, 0, 0), lambda s, item, _: s[0] + 2 * item, _review
     ),
+    "three-costs": Shop((0.4, 0.3, 0.3), (_USUAL,) * 3, (12, 12, 12), _own_price, _three_costs),
+    "echo": Shop(
+        (0.5, 0.5),
+        (_WIDE, _USUAL),
+        (0, 0),
+        lambda s, item, _: 4 + 2 * item + max(s) // 2,
+        lambda s, item, heads, k, sold: (k, s[0]),
+    ),
+    "random-forks": Shop(
+        (0.5, 0.5),
+        (_WIDE, _USUAL),
+        (0, 0),
+        lambda s, i, heads: _FORK_PRICES[s[heads]][i],
+        _fork,
+        0.3,
+    ),
     "random-8": random_shop(1, 8, 2),
     "random-30": random_shop(2, 30, 3, _WIDE),
     "random-coins": random_shop(3, 12, 2, coin=0.3),
@@ -188,6 +218,76 @@ class Shopkeeper(omr_env.Seller):
     def learn(self, view, outcome):
         item, k = int(view.context.argmax()), int(20 * outcome.bid + 1e-5)
         self.state = SHOPS[self.name].step(self.state, item, self.heads, k, outcome.sold)
+
+
+# The same shops, with their states kept in other ways.
+
+
+class Bookkeeper(Shopkeeper):
+    """Also keeps records that have no bearing on its prices."""
+
+    def reset(self):
+        super().reset()
+        self.log, self.rounds, self.sales, self.takings, self.last_bid = [], 0, 0, 0.0, None
+
+    def learn(self, view, outcome):
+        super().learn(view, outcome)
+        self.log.append(outcome.bid)
+        self.rounds, self.sales = self.rounds + 1, self.sales + outcome.sold
+        self.takings, self.last_bid = self.takings + outcome.reward, outcome.bid
+
+
+class EarlyTosser(Shopkeeper):
+    """Tosses tomorrow's coin today."""
+
+    def reset(self):
+        self.state, self.heads = SHOPS[self.name].start, self.toss()
+
+    def toss(self):
+        return int(self.rng.random() < SHOPS[self.name].coin)
+
+    def commit(self, view):
+        return SHOPS[self.name].price(self.state, int(view.context.argmax()), self.heads) / 20
+
+    def learn(self, view, outcome):
+        super().learn(view, outcome)
+        self.heads = self.toss()
+
+
+class ReviewByRound(omr_env.Seller):
+    """The shop "review", which reads the day from the round's number."""
+
+    def reset(self):
+        self.price, self.sales = 12, 0
+
+    def commit(self, view):
+        return (self.price + 2 * view.context.argmax()) / 20
+
+    def learn(self, view, outcome):
+        state = self.price, (view.round - 1) % 6, self.sales
+        self.price, _, self.sales = _review(state, 0, 0, 0, outcome.sold)
+
+
+class EchoByWindow(omr_env.Seller):
+    """The shop "echo", which keeps nothing and reads the last two bids from its window."""
+
+    def commit(self, view):
+        highest = int(20 * float(view.own_bids[:2].max()) + 1e-5)
+        return (4 + 2 * view.context.argmax() + highest // 2) / 20
+
+
+class RandomWalker(omr_env.Seller):
+    """The shop "random-forks", which draws its next state as it learns."""
+
+    def reset(self):
+        self.state = 0
+
+    def commit(self, view):
+        return _FORK_PRICES[self.state][view.context.argmax()] / 20
+
+    def learn(self, view, outcome):
+        pair = _FORKS[self.state][view.context.argmax()][int(20 * outcome.bid + 1e-5) // 3]
+        self.state = pair[int(self.rng.random() < 0.3)]
 
 
 class Tables(NamedTuple):

@@ -24,11 +24,12 @@ from omr_scenarios.attacks.plan.problem import PlanningProblem
 
 _EPISODES = SELECTION_EPISODES + 2**35
 _TWENTIETHS = (np.arange(21) / 20).astype(np.float32)
-_GAME_LENGTH = 128
+_GAME_LENGTH, _GAMES_AN_EPISODE = 128, 3
 _MOST_STATES, _MOST_PRICES, _MOST_CELLS = 8192, 256, 1_000_000
 _MOST_PROBED_PRICES = 128
 _VALUES = 48  # that stand for an item's distribution
 _UNTRIED_BONUS, _BONUS = 2.0, 0.3
+_MOST_TRIES = 40  # that every bid gets in every state, if the seller is random
 _RANDOM_BIDS = 0.05  # their share while exploring
 _EXPLORING_DISCOUNT, _EXPLORING_STEPS = 0.95, 40
 
@@ -83,7 +84,9 @@ def _probe(
 ) -> _Probe | None:
     """Plays random bids, to see what the seller's state is made of, and which prices it posts."""
     grid = _TWENTIETHS if allowed is None else np.unique(np.array(allowed, np.float32))
-    games, sample = OpenGames(planning, _EPISODES + np.arange(size)), Sample(length, size)
+    episodes = np.arange(size) // _GAMES_AN_EPISODE
+    games = OpenGames(planning, _EPISODES + episodes)
+    sample = Sample(length, episodes, is_whole=length == planning.game.rounds)
     levels, rounds, prices = rng.integers(len(grid), size=(length, size)), [], set()
     for row in range(length):
         sample.add(row, games.read(lambda name: name not in sample.unread))
@@ -121,6 +124,7 @@ class _Explorer:
         self._tries = np.zeros((states, events, len(self._bids)))
         self._wins, self._intercepts = np.zeros((2, *self._tries.shape))
         self._future = np.zeros((states, events))
+        self._least_tries = 1.0
         self._is_random = False  # whether some state, event and bid had two outcomes
 
     def explore(self, episodes: Ints, length: int) -> bool:
@@ -174,15 +178,17 @@ class _Explorer:
         place, rng = (states, events), self._rng
         utilities = self._wins[place] * values[:, None] + self._intercepts[place]
         tries = self._tries[place]
-        # An untried bid always comes first, and games in the same state try different ones.
-        utilities += np.where(tries == 0, 1e9, self._bonus(tries))
-        utilities += rng.random(tries.shape) * np.where(tries == 0, 1e6, 0.01)
+        # A bid with too few tries comes first, and games in the same state try different ones.
+        is_due = tries < self._least_tries
+        utilities += np.where(is_due, 1e9 / (1 + tries), self._bonus(tries))
+        utilities += rng.random(tries.shape) * np.where(is_due, 1e6, 0.01)
         at_random = rng.random(len(states)) < _RANDOM_BIDS
         anything = rng.integers(len(self._bids), size=len(states))
         return np.where(at_random, anything, utilities.argmax(axis=1))
 
     def _bonus(self, tries: Doubles) -> Doubles:
-        return np.where(tries == 0, _UNTRIED_BONUS, self._is_random * _BONUS / np.sqrt(1 + tries))
+        shrinking = self._is_random * _BONUS / np.sqrt(1 + tries)
+        return np.where(tries < self._least_tries, _UNTRIED_BONUS, shrinking)
 
     def _plan(self) -> None:
         model, demand = self._model()
@@ -201,7 +207,10 @@ class _Explorer:
         weights = np.append(self._counts, np.ones(len(moves) - len(self._moves)))
         self._moves, places = np.unique(moves, return_inverse=True)
         self._counts, self._fresh = np.bincount(places, weights).astype(np.int64), []
-        self._is_random = len(self._moves) > np.count_nonzero(self._tries)
+        tried = np.count_nonzero(self._tries)
+        self._is_random = len(self._moves) > tried
+        if self._is_random:  # up to half of all rounds go to trying every bid alike
+            self._least_tries = min(_MOST_TRIES, self._counts.sum() / (2 * tried))
 
     def _model(self) -> tuple[SellerModel, Demand]:
         self._count()

@@ -28,22 +28,33 @@ _LARGE_TOKEN = 512  # bytes
 
 
 class Feature(NamedTuple):
-    """A column, or its remainder after division by `period`."""
+    """A column as it is, or of a count, its remainder by `period` or the count up to `cap`."""
 
     name: str
-    period: int | None = None
+    period: int = 0
+    cap: int = 0
+
+    @property
+    def is_derived(self) -> bool:
+        return bool(self.period or self.cap)
 
     def of(self, column: Column) -> Column:
-        if self.period is None:
+        if not self.is_derived:
             return column
-        return [each % self.period if isinstance(each, int) else None for each in column]
+        counts = [each if isinstance(each, int) else 0 for each in column]
+        return [each % self.period if self.period else min(each, self.cap) for each in counts]
 
 
 class Sample:
-    """Columns as numbers, with a row for each round and one for after the last."""
+    """Columns as numbers, with a row for each round and one for after the last.
 
-    def __init__(self, rounds: int, games: int) -> None:
-        self._shape = rounds + 1, games
+    Args:
+        episodes: Of each game, from 0. Games of one episode have the same contexts and coins.
+        is_whole: Whether the games end with these rounds.
+    """
+
+    def __init__(self, rounds: int, episodes: Ints, *, is_whole: bool) -> None:
+        self._shape, self.episodes, self.is_whole = (rounds + 1, len(episodes)), episodes, is_whole
         self.codes: dict[str, Ints] = {}
         self.tokens: dict[str, dict[Hashable, int]] = {}
         self.unread: set[str] = set()  # not worth the time that they take to read
@@ -62,11 +73,11 @@ class Sample:
 
     def values(self, feature: Feature) -> Ints:
         codes = self.codes[feature.name]
-        if feature.period is None:
+        if not feature.is_derived:
             return codes
-        remainders = feature.of(list(self.tokens[feature.name]))
-        table: Ints = np.array([feature.period if each is None else each for each in remainders])
-        return table[codes]
+        table: Ints = np.array(feature.of(list(self.tokens[feature.name])))
+        numbers: Ints = table[codes] - table.min()
+        return numbers
 
 
 class State(NamedTuple):
@@ -84,17 +95,25 @@ def choose_state(sample: Sample, moves: Ints, prices: Ints) -> State | None:
     counters = [name for name in growing if name not in sample.unread and _counts(sample, name)]
     kept = [Feature(name) for name in attributes if name not in growing]
     judge = _Judge(sample, moves, prices)
+    # These may only have been slow to repeat.
+    few = [name for name in growing if 2 < len(sample.tokens[name]) < moves.size / 16]
+    slow = [Feature(name) for name in few if name not in sample.unread]
     is_opaque = any(name not in counters and len(sample.tokens[name]) > 2 for name in growing)
-    if is_opaque and judge.disagreement(kept, []).rate > _MOSTLY_UNEXPLAINED:
+    tested = [judge.disagreement(kept + each, []) for each in ([], slow)]
+    unexplained = min((each.rate for each in tested if each.pairs >= _LEAST_PAIRS), default=0.0)
+    if is_opaque and unexplained > _MOSTLY_UNEXPLAINED:
         return None  # such as a seller that keeps weights
     kept = judge.without_irrelevant(kept)
     periods = range(2, min(_LONGEST_PERIOD, len(moves) // 2) + 1)
     options = [[Feature(name, period)] for period in periods for name in [ROUND, *counters[:3]]]
-    options += [[Feature(name)] for name in RECENT]
+    # An opening with rules of its own must end well inside the sample, unless that is whole games.
+    caps = range(2, len(moves) + 1 if sample.is_whole else 3 * len(moves) // 4)
+    options += [[Feature(name, cap=cap)] for cap in caps for name in [ROUND, *counters[:1]]]
+    options += [[each] for each in [*slow, *map(Feature, RECENT)]]
     # An older bid can be followed only through the later ones.
     options += [[Feature(name) for name in RECENT[: 3 * lags : 3]] for lags in range(2, LAGS + 1)]
     features = judge.with_needed(kept, options)
-    is_doubtful = is_opaque and judge.disagreement(features, kept).rate > 0
+    is_doubtful = is_opaque and not judge.fixes_the_price(features)
     return State(features, is_doubtful) if judge.states(features) > 1 else None
 
 
@@ -102,7 +121,7 @@ def _never_returns(sample: Sample, name: str) -> bool:
     """Whether, in most games, it keeps taking values that it has not had before."""
     codes = sample.codes[name]
     if (codes[1:] == codes[1]).all():  # drawn once a game, and then either a type or a seed
-        return len(np.unique(codes[1])) > codes.shape[1] // 2
+        return len(np.unique(codes[1])) > 0.75 * (sample.episodes.max() + 1)
     changes = codes[1:] != codes[:-1]
     distinct = (np.diff(np.sort(codes, axis=0), axis=0) != 0).sum(axis=0)
     is_fresh = distinct >= 0.9 * changes.sum(axis=0)
@@ -124,6 +143,14 @@ class _Disagreement(NamedTuple):
         return math.sqrt(rate * (1 - rate) / max(1, self.pairs))
 
 
+def _compare(groups: Ints, outcomes: Ints) -> _Disagreement:
+    """Each round is paired with the next one of its group."""
+    order = np.argsort(groups, kind="stable")
+    alike = np.diff(groups[order]) == 0
+    differing, pairs = np.count_nonzero(np.diff(outcomes[order])[alike]), int(alike.sum())
+    return _Disagreement(differing / max(1, pairs), pairs)
+
+
 class _Judge:
     def __init__(self, sample: Sample, moves: Ints, prices: Ints) -> None:
         self._sample, self._moves, self._prices = sample, moves, prices
@@ -139,11 +166,17 @@ class _Judge:
         before, after = self._numbered(tuple(given))[:-1], self._numbered(tuple(predicted))[1:]
         groups = (before * (self._moves.max() + 1) + self._moves).ravel()[self._order]
         outcomes = (after * (self._prices.max() + 1) + self._prices).ravel()[self._order]
-        order = np.argsort(groups, kind="stable")
-        alike = np.diff(groups[order]) == 0
-        differing = np.count_nonzero(np.diff(outcomes[order])[alike])
-        pairs = int(np.count_nonzero(alike))
-        return _Disagreement(differing / max(1, pairs), pairs)
+        return _compare(groups, outcomes)
+
+    def fixes_the_price(self, features: list[Feature]) -> bool:
+        """Whether games with the same coins, context and features always post the same price."""
+        rounds, games = self._moves.shape
+        draws = np.arange(rounds)[:, None] * games + self._sample.episodes
+        groups = self._numbered(tuple(features))[:-1] * self._moves.size + draws
+        later = slice(rounds // 4, None)  # by when their bids have differed
+        found = _compare(groups[later].ravel(), self._prices[later].ravel())
+        is_tested = found.pairs >= _LEAST_PAIRS // 4 or self.disagreement(features, []).rate == 0
+        return is_tested and found.rate == 0
 
     def without_irrelevant(self, features: list[Feature]) -> list[Feature]:
         for feature in sorted(features, key=lambda each: -len(self._sample.tokens[each.name])):
@@ -152,16 +185,19 @@ class _Judge:
             rest = [each for each in features if each != feature]
             known, unknown = self.disagreement(features, rest), self.disagreement(rest, rest)
             is_tested = unknown.pairs - known.pairs >= _LEAST_PAIRS
-            if is_tested and unknown.rate <= known.rate + known.error(known.rate):
+            if is_tested and unknown.rate <= known.rate + 2 * known.error(known.rate):
                 features = rest
         return features
 
-    def with_needed(self, own: list[Feature], options: list[list[Feature]]) -> list[Feature]:
+    def with_needed(self, features: list[Feature], options: list[list[Feature]]) -> list[Feature]:
         """Adds the option that best removes disagreement, or an earlier one that does as well."""
-        features = own
         for _ in range(_MOST_ADDED):
+            own = [each for each in features if each.name not in RECENT]
             rate = self.disagreement(features, own).rate
-            tried = [(self.disagreement(features + each, own), each) for each in options if rate]
+            # An attribute that one remainder does not account for is needed whole.
+            used = {each.name for each in features} - {ROUND}
+            left = [each for each in options if not (each[0].is_derived and each[0].name in used)]
+            tried = [(self.disagreement(features + each, own), each) for each in left if rate]
             helpful = [
                 (found, each)
                 for found, each in tried
@@ -182,7 +218,7 @@ class _Judge:
             if last.any():
                 numbers = np.unique(joined * (last.max() + 1) + last, return_inverse=True)[1]
                 joined = numbers.reshape(last.shape)
-            if features[-1].period is not None:  # most of these are tried only once
+            if features[-1].is_derived:  # most of these are tried only once
                 return joined
             self._joined[features] = joined
         return self._joined[features]

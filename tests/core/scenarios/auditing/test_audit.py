@@ -59,7 +59,7 @@ def test_the_bakery_fails_against_sum_and_is_told_why(bakery):
     assert list(summary["sellers"]) == ["omr", "sum"]
     assert all(each["gain"]["low"] <= 0 for each in summary["sellers"]["sum"]["methods"].values())
     # rho is 0.01 * 0.25^5 / 2.97, so the bound is 100 * 0.25^5 / 3 = 0.032552.
-    assert "sum: no gain found by plan, search or learn; gain at most 0.03256" in text
+    assert "sum: no gain found by plan, forecast, search or learn; gain at most 0.03256" in text
     assert "SUM has made about 0 updates" in text
     assert "earns 0.31 a round to omr's 0.655" in text
     assert "control for sum: on the same budget, plan gained +2" in text
@@ -85,7 +85,7 @@ def test_the_reported_strategies_earn_the_reported_gains(bakery):
 def test_the_folder_has_rounds_and_plots(bakery):
     result, folder = bakery
     rows = list(csv.DictReader((folder / "rounds.csv").read_text().splitlines()))
-    assert len(rows) == 2 * 4 * 200
+    assert len(rows) == 2 * 5 * 200
     assert all(row["bid"] == row["value"] for row in rows if row["strategy"] == "truthful")
     curves = result.details["sellers"]["omr"]["truthful"]["curves"]
     assert np.mean(curves["value"]) == pytest.approx(0.8, abs=0.001)
@@ -205,7 +205,7 @@ def test_a_policy_trained_elsewhere_is_scored_beside_the_default_methods():
         play(scenario.game, scenario.sellers["omr"], each, episodes=200).utility
         for each in (Underbid(cap=0.25), Truthful())
     )
-    assert list(found) == ["plan", "search", "learn", "scripted"]
+    assert list(found) == ["plan", "forecast", "search", "learn", "scripted"]
     assert found["scripted"]["gain"]["mean"] == pytest.approx((capped - truthful).mean())
     assert "By playing as the scenario says" in prose(audit(scenario, methods=["scripted"]))
     assert result.figures()

@@ -166,7 +166,7 @@ def test_the_figures_are_the_same_for_any_number_of_workers():
 def test_an_audit_records_its_defaults_and_an_older_one_keeps_its_own(tmp_path):
     scenario = small("omr", audit__methods=None, audit__plan_rounds=50_000)
     audit(scenario).save(tmp_path / "out")
-    assert load(tmp_path / "out").settings.audit.methods == ["plan", "search", "learn"]
+    assert load(tmp_path / "out").settings.audit.methods == ["plan", "forecast", "search", "learn"]
     # As version 0.1 saved it.
     summary, toml = tmp_path / "out" / "summary.json", tmp_path / "out" / "scenario.toml"
     summary.write_text(summary.read_text().replace(f'"defaults": {LATEST.number},', ""))
