@@ -79,7 +79,8 @@ class Memory:
             if list(changed.values()) != [(2, 3)] or not _can_stack(small):
                 return None
             axes += changed
-        return _Layout(nesting, axes)
+        later = self._call(observation.repeat(3, 0), three, False)[1]  # a list may grow
+        return _Layout(nesting, axes) if _nesting(later) == nesting else None
 
     def _stacked(self, slots: list[int]) -> Any:
         states = [self._kept[slot].state for slot in slots]

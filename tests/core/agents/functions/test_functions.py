@@ -89,7 +89,11 @@ def test_a_state_may_grow_or_be_a_buffer_that_is_used_again():
         total[:] = observations[:, 2].astype(float) + (0 if state is None else state)
         return total % 1, total
 
-    for function in growing, reusing:
+    def listing(observations, state, episode_start):
+        state = [*(state or []), observations[:, 2].astype(float)]
+        return sum(state) % 1, state
+
+    for function in growing, reusing, listing:
         buyer = FunctionBuyer(function, recurrent=True)
         assert np.array_equal(utility(buyer, CROWD), utility(PlainBuyer(), CROWD))
 
@@ -147,7 +151,11 @@ def test_a_copy_of_games_in_play_has_its_own_state():
         (summing("flat"), False, "pass recurrent=True"),
         (lambda seen, state, start: seen[:, 2], True, r"must return \(actions, state\)"),
         (lambda seen, state, start: (seen[:, 2], np.zeros(min(3, len(seen)))), True, "axis 0"),
-        (lambda seen, state, start: (seen[:, 2], [seen, state]), True, "same containers"),
+        (
+            lambda seen, state, start: (seen[:, 2], [seen] * (1 + int(seen[0, 0] > 0.5))),
+            True,
+            "same containers",
+        ),
     ],
 )
 def test_a_function_of_the_wrong_form_is_refused(function, recurrent, message):
