@@ -68,7 +68,7 @@ def check_writable(folder: Path) -> None:
     """Refuse now, by trying it, a folder whose saving would fail after hours of work."""
     try:
         place = folder.resolve()
-        existing = next(each for each in [place, *place.parents] if each.exists())
+        existing = next(each for each in [place, *place.parents] if exists(each))
         if existing == place and place.is_file():
             raise InputError(f"{folder} is a file, and results need a folder")
         if existing == place and (names := sorted(names_in(place))):
@@ -92,6 +92,18 @@ def check_writable(folder: Path) -> None:
             shutil.rmtree(trial, ignore_errors=True)
     except (OSError, RuntimeError) as error:  # the second is for a loop of links
         raise InputError(f"cannot write {folder}: {getattr(error, 'strerror', error)}") from None
+
+
+def exists(path: Path) -> bool:
+    """Raises for a name that is too long, a loop of links or a folder that is closed to us.
+
+    From Python 3.14, `Path.exists` says False for all of these.
+    """
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 def names_in(folder: Path) -> set[str]:

@@ -37,6 +37,21 @@ _HOOKS = (
 )
 
 
+def _let_the_memo_replace_functions() -> None:
+    """From Python 3.14, `deepcopy` returns a function without looking in its memo.
+
+    There is no public way to change that. This restores the earlier order, under which a function
+    that is not in the memo is still returned as it is, so that no other caller sees a difference.
+    """
+    private, kinds = vars(copy), {FunctionType, BuiltinMethodType}
+    if "_atomic_types" in private and "_deepcopy_dispatch" in private:
+        private["_deepcopy_dispatch"].update(dict.fromkeys(kinds, lambda function, memo: function))
+        private["_atomic_types"] = private["_atomic_types"] - kinds
+
+
+_let_the_memo_replace_functions()
+
+
 class _ForkMemo(dict[int, Any]):
     """The memo of a `fork`. It reaches nested `deep_copies` through `__deepcopy__` methods."""
 

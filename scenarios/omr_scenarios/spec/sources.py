@@ -11,6 +11,7 @@ import tomli_w
 
 from omr_env.errors import InputError, unknown
 from omr_env.limits import MAX_SCENARIO_BYTES
+from omr_env.storage import exists
 from omr_env.tables.files import looks_like_table
 from omr_env.tables.frames import Snapshot
 from omr_env.tables.text import decode_text
@@ -86,7 +87,7 @@ def anchor_paths(data: Any, folder: Path) -> Any:
 def _absolute(path: str | os.PathLike[str], folder: Path) -> Path:
     try:
         absolute = (folder / Path(path).expanduser()).resolve()
-        absolute.exists()  # raises for a name that is too long, or a folder that is closed to us
+        exists(absolute)  # raises for a name that is too long, or a folder that is closed to us
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{os.fspath(path)!r:.80} is not a usable path: {error!s:.80}") from None
     return absolute
