@@ -446,7 +446,7 @@ def test_repeated_parquet_text_counts_at_its_full_size(read):
 
 def test_a_stream_past_the_limit_is_not_kept_in_memory(read, monkeypatch):
     monkeypatch.setattr("omr_env.tables.archives._SAMPLE", 2**20)
-    packed = gzip.compress(b"1\n" * 2**20) * 1100
+    packed = gzip.compress(b"1\n" * 2**20) * 2200  # gzip reads further ahead from Python 3.12
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="judging by its start"):

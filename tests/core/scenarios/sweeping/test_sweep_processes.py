@@ -68,7 +68,7 @@ def test_faults_cost_no_other_cell_and_give_exit_status_1(project, unbroken, cap
     flags = ["--grid", "buyers.0.fault=raise,die,none", "--workers", "1", "--json"]
     answer = CliRunner().invoke(app, ["sweep", str(project.scenario), *flags])
     (project.folder / "armed").unlink()
-    project.played()
+    assert [fault for fault, *_ in project.played()].count("die") == 2
     assert answer.exit_code == 1
     raised, died, fine = json.loads(answer.stdout)["rows"]
     assert raised["error"].startswith(f"ZeroDivisionError: out of milk ({project.module.name}")
