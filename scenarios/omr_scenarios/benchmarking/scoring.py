@@ -1,6 +1,7 @@
 """Scores a buyer on the benchmark."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from omr_scenarios.auditing.evaluation import find_strategy
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.benchmarking.scores import over_seeds_and_episodes, score_samples
 from omr_scenarios.benchmarking.tasks import EPISODES, SEED, VERSION, Task, chosen_tasks
+from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.progress import track
 from omr_scenarios.results import Result, result_without_scenario
 from omr_scenarios.spec.validation import located
@@ -100,7 +102,23 @@ def _play(task: Task, given: Any) -> Played:
         raise InputError(f"{task.name}: the list of buyers is empty")
     buyers = [task.buyer(entry) for entry in entries]
     with located(task.name):
-        return Played(policy_name(buyers[0]), np.array([task.utilities(each) for each in buyers]))
+        utilities = np.array([task.utilities(each) for each in buyers])
+        _warn_if_it_differs_alone(task, buyers[0], utilities[0, -1])
+    return Played(policy_name(buyers[0]), utilities)
+
+
+def _warn_if_it_differs_alone(task: Task, buyer: AnyBuyer, in_the_batch: float) -> None:
+    """For a user's own class. A function is checked wherever it plays."""
+    if type(buyer).__module__.startswith(("omr_agents.", "omr_scenarios.")):
+        return
+    if abs(task.utilities(buyer, slice(-1, None)).item() - in_the_batch) > ROUNDING:
+        warnings.warn(
+            f"{policy_name(buyer)} plays an episode differently alone and in a batch, so its "
+            "scores may be wrong. A BatchBuyer must keep its state in a row for each of "
+            "view.slots, and draw with self.random. A Buyer must keep its state on self, and draw "
+            "from self.rng",
+            stacklevel=4,
+        )
 
 
 def scored(tasks: Sequence[Task], played: Sequence[Played]) -> Result:

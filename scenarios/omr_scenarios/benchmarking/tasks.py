@@ -57,9 +57,9 @@ class Task:
             return OptimalBuyer(cast(FiniteSeller, self.seller), np.load(strategy["path"]))
         return self.buyer(strategy)
 
-    def utilities(self, buyer: AnyBuyer) -> Doubles:
-        """In each held-out episode."""
-        episodes = FIRST_EPISODE + np.arange(EPISODES)
+    def utilities(self, buyer: AnyBuyer, rows: slice = slice(None)) -> Doubles:
+        """In each held-out episode, or in these of them."""
+        episodes = FIRST_EPISODE + np.arange(EPISODES)[rows]
         totals = play(self.scenario.game, self.seller, buyer, seed=SEED, episodes=episodes)
         return totals.utility[:, 0]
 

@@ -9,9 +9,10 @@ from omr_scenarios.reports import COMMANDS
 from support.stored import FIXTURES, assert_opens_whole, assert_same_figures
 
 RESULTS = FIXTURES / "results-format-1"
+SCORES = "benchmark", "exploitability"  # these keep no further files
 
 
-@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"compare"}))
+@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"compare", *SCORES}))
 def test_stored_results_open_whole(command):
     assert_opens_whole(RESULTS / command, command)
 
@@ -23,6 +24,21 @@ def test_a_stored_scenario_repeats_its_figures(command):
     repeat = getattr(omr_scenarios, command.replace("replay", "run"))
     stored = omr_scenarios.load_result(RESULTS / command).summary
     assert_same_figures(repeat(RESULTS / command), stored)
+
+
+@pytest.mark.parametrize("command", SCORES)
+def test_stored_scores_open_whole(command):
+    result = omr_scenarios.load_result(RESULTS / command)
+    assert result.summary == json.loads((RESULTS / command / "summary.json").read_bytes())
+    assert result.summary["scenario"] in str(result).splitlines()[0]
+
+
+def test_stored_scores_repeat():
+    stored = omr_scenarios.load_result(RESULTS / "exploitability").summary
+    assert_same_figures(omr_scenarios.exploitability(RESULTS / "exploitability"), stored, "buyers")
+    stored = omr_scenarios.load_result(RESULTS / "benchmark").summary
+    buyers = [{"kind": "underbid", "cap": cap} for cap in (0.3, 0.5)]
+    assert_same_figures(omr_scenarios.benchmark(lambda _: buyers, stored["tasks"]), stored, "tasks")
 
 
 def test_a_stored_training_repeats_with_its_own_method():

@@ -8,7 +8,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from omr_agents import FunctionBuyer, Truthful, Underbid
-from omr_env import InputError
+from omr_env import BatchBuyer, InputError
 from omr_scenarios import benchmark, load_result
 from omr_scenarios.benchmarking.scores import over_seeds_and_episodes, score_samples
 from omr_scenarios.benchmarking.scoring import benchmark_method
@@ -50,6 +50,15 @@ def test_scores_follow_the_formula_for_each_seed_and_are_averaged():
     expected = {"mean": by_seed.mean(), "low": low, "high": high}
     assert result.summary["score"] == pytest.approx(expected, abs=1e-4)
     assert result.to_frame()["task"].tolist() == SOME
+
+
+def test_a_class_that_mixes_up_its_games_is_reported():
+    class MeanValue(BatchBuyer):
+        def bid(self, view):
+            return np.full(len(view.slots), view.value.mean())
+
+    with pytest.warns(UserWarning, match="MeanValue plays an episode differently alone"):
+        benchmark(lambda task: MeanValue(), "decoy")
 
 
 @pytest.mark.parametrize("seeds", [1, 3])

@@ -49,12 +49,21 @@ def test_running_out_of_memory_is_a_message(failing):
     assert "error: out of memory: use fewer seeds" in refusal(*failing, "failing_sellers:Hoarder")
 
 
-@pytest.mark.parametrize("command", sorted({*typer.main.get_command(app).commands} - {"list"}))
+@pytest.mark.parametrize(
+    "command", sorted({*typer.main.get_command(app).commands} - {"list", "benchmark"})
+)
 def test_a_repeated_flag_warns_unless_it_takes_many_values(command):
     flags = "--seed=1", "--seed", 2, "--set", "a=1", "--set", "b=2", "--json", "--json"
     said = refusal(command, "nowhere", *flags)
     assert re.findall("warning: .*", said) == [
         "warning: --seed takes one value, so only the last counts"
+    ]
+
+
+def test_so_it_does_in_the_benchmark_which_takes_no_scenario():
+    said = refusal("benchmark", "--method=plan", "--method=none", "--task=a", "--task=b")
+    assert re.findall("warning: .*", said) == [
+        "warning: --method takes one value, so only the last counts"
     ]
 
 
