@@ -52,27 +52,28 @@ nav:
       - scenarios.md
       - auditing.md
       - comparing.md
-      - leaderboard.md
       - tables.md
       - training.md
       - Exact answers: exact.md
       - equilibria.md
       - sweeps.md
       - saving.md
-  - The game:
+  - Reinforcement learning:
       - environment.md
       - rl-libraries.md
       - benchmark.md
       - baselines.md
+  - Sellers and their proofs:
       - agents.md
       - delay.md
       - floors.md
       - rivals.md
+      - leaderboard.md
       - paper.md
-      - optimum.md
-  - Also:
-      - statistics.md
+  - Reference:
       - glossary.md
+      - statistics.md
+      - optimum.md
       - api.md
       - performance.md
       - upgrading.md
