@@ -19,7 +19,8 @@ from omr_scenarios.comparing.ranking import ranked
 from omr_scenarios.editions import LATEST
 from omr_scenarios.phrases import amount, listed, plus_minus, share
 from omr_scenarios.reports.audit.wording import a_round, left_out_sentences
-from omr_scenarios.reports.standings import floor_in_words, leaders, place
+from omr_scenarios.reports.floors import floor_in_words
+from omr_scenarios.reports.standings import leaders, place
 from omr_scenarios.spec.library import library
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 

@@ -72,11 +72,11 @@ def bound(number: float, *, upper: bool, digits: int = 4) -> str:
     return _written(number, _decimals(number, digits), math.ceil if upper else math.floor)
 
 
-def at_least(number: float, figure: Figure, scale: float = 1.0) -> str:
-    """A lower confidence limit of `figure`, rounded down, but never down to 0."""
+def at_least(number: float, figure: Figure, scale: float = 1.0, digits: int = 4) -> str:
+    """A lower limit that rests on `figure`, rounded down, but never down to 0."""
     if number == 0:
         return "0"
-    decimals = max(supported_decimals(figure, scale), -_magnitude(number * scale))
+    decimals = max(supported_decimals(figure, scale, digits), -_magnitude(number * scale))
     return _written(number * scale, decimals, math.floor)
 
 
@@ -99,7 +99,8 @@ def plus_minus(figure: Estimate | Interval | None, scale: float = 1.0) -> str:
         return amount(mean)
     decimals = supported_decimals(figure, scale, spare=1)
     if not math.isclose(high - mean, mean - low, rel_tol=0.01):
-        return f"{_written(mean, decimals)} ({_range(low, high, decimals)})"
+        middle = _written(mean, max(decimals, -_magnitude(mean))) if mean else "0"
+        return f"{middle} ({_range(low, high, decimals)})"
     margin = (high - low) / 2
     # An interval that excludes 0 must still do so as it is printed.
     while abs(mean) > margin * (1 + 1e-6) and (

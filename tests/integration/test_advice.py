@@ -30,7 +30,7 @@ def test_the_planted_buyer_is_named_first(frame):
     assert [each["id"] for each in listed] == ["planted", "rich"]
     assert listed[0]["stake"] < listed[1]["stake"]
     assert sorted(result.summary["cartel_ids"]) == ["planted", "rich"]
-    assert "planted most" in prose(result)
+    assert "Buyer planted would save most" in prose(result)
 
 
 def test_advice_is_for_two_kinds_of_buyer_and_repeats(frame, tmp_path):
@@ -50,7 +50,9 @@ def test_advice_is_for_two_kinds_of_buyer_and_repeats(frame, tmp_path):
     best = max(price * (bids >= price).sum() for price in bids)
     assert summary["best_flat"]["revenue"] * summary["value_scale"] == pytest.approx(best)
     assert "Recommendation: deploy" in prose(result)
-    assert "against patient buyers, no seller with a proof learns in time" in prose(result)
+    assert "against patient buyers, no seller with a proof learns before the table ends" in prose(
+        result
+    )
     again = compare(tmp_path / "out").summary
     assert (again["sellers"], again["impatient"]) == (summary["sellers"], summary["impatient"])
     rows = result.to_frame()
@@ -81,7 +83,7 @@ def test_a_fixed_price_is_advised_over_a_leader_that_learns_nothing(sizes):
     assert result.summary["ranking"][0] == "sum"
     assert "deploy one fixed price. From these bids the best single price" in prose(result)
     assert "(60.0) would have earned 18,000" in prose(result)
-    assert "tell omr the best lies" in prose(result)
+    assert "they cannot move a fixed price" in prose(result)
 
 
 def test_the_advice_says_if_lies_leave_less_than_a_fixed_price(sizes):
@@ -98,5 +100,9 @@ def test_the_advice_says_if_lies_leave_less_than_a_fixed_price(sizes):
 
 def test_the_advice_says_that_nobody_returns_and_what_hardening_does(sizes):
     result = advice_on(sizes[:60].assign(who=range(60)), buyer="who", half_life=1, harden=True)
-    for said in "No buyer returns here", "hardening flat: holding", "half to buyers after 1 round.":
+    for said in (
+        "No buyer returns here",
+        "hardening flat: the variant",
+        "when it comes after 1 round.",
+    ):
         assert said in prose(result)

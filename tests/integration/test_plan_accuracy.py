@@ -62,7 +62,7 @@ def test_a_lie_that_is_free_is_told():
     assert found["truthful"]["revenue"]["mean"] / 5000 == pytest.approx(0.65, abs=0.005)
     assert found["strategic"]["revenue"]["mean"] / 5000 <= 0.35
     assert found["verdict"]["kind"] == "manipulable"
-    assert "costs the buyer nothing" in prose(result)
+    assert "cost the buyer nothing" in prose(result)
 
 
 @pytest.mark.parametrize(("rounds", "discount"), [(200, 0.99), (5000, 0.9), (10_000, 0.99)])

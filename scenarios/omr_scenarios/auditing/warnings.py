@@ -80,12 +80,15 @@ def _disagreement(
     if weak:
         yield (
             f"The attacks disagree widely: {listed(weak, 'and')} found less than half of the gain "
-            f"that {best} did. A seller that defeats some attacks may hide a larger gain from all."
+            f"that {best} did. Since some attacks fail against this seller, all of them may have "
+            "missed a larger gain."
         )
     if revenues[most] - revenues[least] > _WIDE_REVENUE * honest > 0:
         yield (
-            f"The attacks disagree widely on revenue: {least} and {most} gain about as much, but "
-            f"leave {revenues[least] / honest:.0%} and {revenues[most] / honest:.0%} of truthful "
+            f"The attacks disagree widely on revenue: {least} and {most} gain about as much for "
+            "the buyer, but "
+            f"leave the seller {revenues[least] / honest:.0%} and {revenues[most] / honest:.0%} "
+            "of truthful "
             "revenue."
         )
 
@@ -101,8 +104,10 @@ def _beaten_by_a_simpler_attack(scores: Mapping[str, Score], truthful: Score) ->
         for simpler in ATTACKS[name].includes:
             if simpler in scores and _leads(scores[simpler], own):
                 yield (
-                    f"The simpler {simpler} gained more than {name} ({gain(simpler)} against "
-                    f"{gain(name)}), so {name} is not a best response. A larger budget may help."
+                    f"The simpler {simpler} attack gained more than {name} ({gain(simpler)} "
+                    "against "
+                    f"{gain(name)}), so {name} did not find a best response. A larger budget may "
+                    "help."
                 )
 
 

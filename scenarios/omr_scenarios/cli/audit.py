@@ -19,7 +19,8 @@ Methods = Annotated[
     typer.Option(
         "--method",
         metavar="NAME",
-        help="plan, forecast, search, learn, ppo, exact or scripted. Repeatable (default: the "
+        help="The attack to run: plan, forecast, search, learn, ppo, exact or scripted. "
+        "Repeatable (default: the "
         "first four).",
     ),
 ]
@@ -35,20 +36,39 @@ BuyerOrColumn = Annotated[
     ),
 ]
 BuyerId = Annotated[
-    str | None, typer.Option("--buyer-id", metavar="ID", help="That buyer, by its id in a table.")
+    str | None,
+    typer.Option(
+        "--buyer-id", metavar="ID", help="The buyer that may lie, given by its id in a table."
+    ),
 ]
-Harden = Annotated[bool, typer.Option("--harden", help="Also try each seller's delayed twin.")]
+Harden = Annotated[
+    bool,
+    typer.Option(
+        "--harden",
+        help="Also audit a variant of each seller that waits before it learns from a bid, and "
+        "posts a few random prices.",
+    ),
+]
 Certify = Annotated[
     bool,
-    typer.Option("--certify", help="Also try each seller's twin with a proven floor on revenue."),
+    typer.Option(
+        "--certify",
+        help="Also audit a variant of each seller whose revenue has a proven lower bound (a "
+        "floor).",
+    ),
 ]
 HalfLife = Annotated[
     float | None,
     typer.Option(
-        "--half-life", metavar="ROUNDS", help="After how long a saving is worth half to a buyer."
+        "--half-life",
+        metavar="ROUNDS",
+        help="The buyers' patience: the number of rounds after which a saving is worth half as "
+        "much to them.",
     ),
 ]
-Library = Annotated[bool, typer.Option("--library", help="Add every built-in seller that fits.")]
+Library = Annotated[
+    bool, typer.Option("--library", help="Add every built-in seller that can play this game.")
+]
 
 
 @dataclass
@@ -110,9 +130,9 @@ def audit(flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags) -
 def compare(
     flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags, library: Library = False
 ) -> "Result":
-    """Rank sellers against a strategic buyer. For a table of bids: what to deploy.
+    """Rank sellers by revenue when a buyer lies, or advise on a table of bids.
 
-    A --seller that is your own module:Class joins the others.
+    If you give your own seller with --seller module:Class, it is ranked with the others.
     """
     from omr_scenarios.comparing.compare import run_comparison, to_compare
     from omr_scenarios.spec.scenario import load_with

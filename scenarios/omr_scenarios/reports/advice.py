@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from omr_scenarios.phrases import amount, counted, listed, share
+from omr_scenarios.phrases import amount, counted, listed, plus_minus, share
 from omr_scenarios.reports.advice_verdicts import (
     IN_WORDS,
     Cases,
@@ -12,36 +12,40 @@ from omr_scenarios.reports.advice_verdicts import (
     recommendation,
     recommended,
 )
-from omr_scenarios.reports.audit.strategies import finer_budgets
+from omr_scenarios.reports.audit.strategies import coarse_sentence
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
     warning_parts,
 )
-from omr_scenarios.reports.document import Notes, Part, Table, Title
+from omr_scenarios.reports.document import NextStep, Notes, Part, Table, Title, as_details
 from omr_scenarios.reports.floors import floor_advice
 from omr_scenarios.reports.repeat_buyers import alone_table, signed
 from omr_scenarios.reports.standings import has_proof, place, revenue_plot
+from omr_scenarios.reports.wording import RECORDED_BIDS, further_limits, note
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 
 _COLUMNS = (
-    '"Earns" is from the bids as recorded, and "best flat" is the best single price in hindsight. '
-    'Places are by revenue "with lies"; ± is a 95% interval, and sellers within it share places. '
-    '"Proof" is whether a theorem limits what any lie can gain.'
+    '"Earns" is the revenue from the bids as recorded, and the next column compares it with the '
+    "best single price in hindsight. The next three show what happens when buyers lie: what they "
+    "save, how your revenue changes, and what is left. Sellers are ranked by what is left, and "
+    'share places if their 95% intervals (±) overlap. "Proof" says whether a theorem limits what '
+    "any lie can gain."
 )
 
 
 def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
     cases = summary.by_patience()
     headings = {name: _heading(name, case) for name, case in cases.items()}
-    patience = listed([f"{_rounds(case)}{_if(name)}" for name, case in cases.items()], "and")
+    first, *others = (_earnings(case, headings[name]) for name, case in cases.items())
+    prices = _final_prices(cases)
     parts: list[Part] = [
         Title(
             f"omr compare: {summary.scenario}",
-            f"{counted(summary.rounds, 'bid')} replayed in order, one a round. Amounts are totals "
-            "over all of them, in the file's currency. A saving is worth half to buyers after "
-            f"{patience}.",
+            f"{counted(summary.rounds, 'bid')} replayed in order, one in each round. Amounts are "
+            "totals "
+            f"over all of them, in the file's currency. {_patience(cases)}",
         ),
         recommendation(cases, summary),
         exposure(cases, summary),
@@ -56,21 +60,41 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         ),
         *few_rounds(summary),
         *(each for name, case in cases.items() for each in twin_verdicts(case, _if(name))),
-        *_final_prices(cases),
-        *_explained_once([_earnings(case, headings[name]) for name, case in cases.items()]),
+        *note(*_caveats(cases)),
+        first,
+        _next_step(cases, has_prices=bool(prices)),
+        *as_details(
+            *(
+                replace(each, caption="The columns are those of the first table.")
+                for each in others
+            ),
+            *prices,
+        ),
         revenue_plot({headings[name]: case for name, case in cases.items()}, summary, totals=True),
     ]
     if summary.repeat_buyers:
         titles = {name: " ".join(f"Each {name} repeat buyer alone".split()) for name in cases}
-        parts += _explained_once([alone_table(cases[name], titles[name]) for name in cases])
+        parts += as_details(*(alone_table(cases[name], titles[name]) for name in cases))
     sellers, *reading = setup
     technical = "For specialists: the sellers" + ", as set for patient buyers" * (len(cases) > 1)
-    limits = Notes("What a replay cannot know", _limits(cases))
-    return [*parts, limits, *reading, replace(sellers, title=technical)]
+    return [*parts, *reading, *further_limits(_limits(cases)), replace(sellers, title=technical)]
 
 
-def _explained_once(tables: list[Table]) -> list[Table]:
-    return [tables[0], *(replace(each, caption="") for each in tables[1:])]
+def _patience(cases: Cases) -> str:
+    waits = [f"{_rounds(case)}{name and f' if they are {name}'}" for name, case in cases.items()]
+    return f"Buyers value a saving half as much when it comes after {listed(waits, 'or')}."
+
+
+def _next_step(cases: Cases, *, has_prices: bool) -> NextStep:
+    steps = []
+    if len(cases) > 1:
+        steps.append(
+            "The file does not show how patient your buyers are. If you know after how many rounds "
+            "a saving is worth half as much to them, give that as --half-life."
+        )
+    if has_prices:
+        steps.append("The details include the price that was learnt for each good.")
+    return NextStep(" ".join(steps))
 
 
 def _heading(name: str, case: CompareSummary) -> str:
@@ -106,11 +130,18 @@ def _final_prices(cases: Cases) -> list[Table]:
         for index, each in enumerate(goods)
     ]
     caption = (
-        "The median price over each good's last rows, from the bids as recorded. If other "
+        "This is the median price over each good's last rows, with the bids as recorded. If other "
         "features vary within a good, its price varies with them."
     )
     header = ["good", "rows", "median bid", *(f"price of {title}" for title in prices)]
-    return [Table("The prices that it ended at, for the commonest goods", header, rows, caption)]
+    return [
+        Table(
+            "The recommended seller's final prices, for the most common goods",
+            header,
+            rows,
+            caption,
+        )
+    ]
 
 
 def _saving(seller: RankedSeller, summary: CompareSummary) -> str:
@@ -131,17 +162,15 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
     for name in case.ranking:
         seller = case.sellers[name]
         truthful, strategic = seller.truthful.revenue, seller.strategic.revenue
-        low, high = strategic.ends
-        margin = f" ± {amount((high - low) / 2 * case.value_scale, 2)}" if high > low else ""
         rows.append(
             [
                 place(case, name),
                 name,
-                money(truthful.mean, case),
+                money(truthful, case),
                 f"{truthful.mean / flat - 1:+.0%}" if flat else "",
                 _saving(seller, case),
                 _revenue_change(seller, case),
-                money(strategic.mean, case) + margin,
+                plus_minus(strategic, case.value_scale),
                 "yes" if has_proof(seller) else "no",
             ]
         )
@@ -149,38 +178,33 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
         "place",
         "seller",
         "earns",
-        "against best flat",
+        "against one price",
         "liars save",
         "your change",
         "with lies",
         "proof",
     ]
-    known = [f"{name}: {words}." for name, words in IN_WORDS.items() if name in case.sellers]
+    known = [
+        f"The seller {name} {words}." for name, words in IN_WORDS.items() if name in case.sellers
+    ]
     return Table(heading, header, rows, " ".join([_COLUMNS, *known]), labels=2)
 
 
-def _limits(cases: Cases) -> list[str]:
+def _caveats(cases: Cases) -> list[str]:
     summary = next(iter(cases.values()))
-    lines = [
-        "The recorded bids are taken as what the goods were worth to the buyers. Real bids may be "
-        "lower, and real buyers would have answered other prices in other ways.",
-        "The lying buyers know the whole table in advance, which real ones do not. Yet only a "
-        "proof rules out a better lie than we found.",
-        "Patience is a half-life: the rounds after which a saving is worth half as much to a "
-        "buyer. The table does not show it. If you know it, give --half-life.",
-    ]
+    lines = [RECORDED_BIDS, "Only a proof rules out a better lie than we found."]
     if summary.buyers == 1:
-        lines.append("No column of buyers was named (--buyer), so one buyer holds every round.")
+        lines.append("No column of buyers was named with --buyer, so one buyer makes every bid.")
     elif len(summary.cartel or ()) < summary.buyers:
-        lines.append("All other buyers bid as recorded. --cartel all lets every one of them lie.")
+        lines.append("All other buyers bid as recorded. To let them all lie, add --cartel all.")
+    return [*lines, *left_out_sentences(summary.left_out), coarse_sentence(cases.values())]
+
+
+def _limits(cases: Cases) -> list[str]:
     proven = [
         name for case in cases.values() for name, each in case.sellers.items() if each.small_budget
     ]
-    lines += small_budget_sentences(list(dict.fromkeys(proven)))
-    lines += left_out_sentences(summary.left_out)
-    if finer := finer_budgets(cases.values()):
-        lines.append(
-            "The search for lies was coarse, to save time. For a finer and slower one, add "
-            f"{finer}."
-        )
-    return lines
+    return [
+        "The lying buyers know the whole table in advance, which real ones do not.",
+        *small_budget_sentences(list(dict.fromkeys(proven))),
+    ]

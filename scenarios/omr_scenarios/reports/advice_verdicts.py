@@ -3,33 +3,34 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from omr_scenarios.phrases import amount, counted, listed, share
+from omr_scenarios.phrases import Figure, counted, listed, rounded, share
 from omr_scenarios.reports.audit.wording import (
     who,
 )
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence, gainers
 from omr_scenarios.reports.standings import has_proof, leaders
+from omr_scenarios.summaries.base import Interval
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 
 Cases: TypeAlias = Mapping[str, CompareSummary]  # by the buyers' patience
 
 IN_WORDS = {
-    "flat": "one price for everything, which follows the bids",
-    "omr": "prices learnt from every bid, by what is on sale",
-    "delayed": "omr, with each bid held back and a few random prices",
-    "sum": "omr, learning from only a few bids, with many random prices",
+    "flat": "learns one price for all goods",
+    "omr": "learns a price for each good from every bid",
+    "delayed": "is like omr, but waits before it learns from a bid and posts a few random prices",
+    "sum": "is like omr, but learns from only a few bids and posts many random prices",
 }
 _ABOUT_EQUAL = 0.005  # as a share of revenue
 _WELL_SHORT = 0.9  # likewise
 
 
-def money(total: float, summary: CompareSummary) -> str:
-    return amount(total * summary.value_scale, 3)
+def money(total: Figure, summary: CompareSummary) -> str:
+    return rounded(total, summary.value_scale, 3)
 
 
 def _named(name: str) -> str:
-    return f"{name} ({IN_WORDS[name]})" if name in IN_WORDS else name
+    return f"{name} (which {IN_WORDS[name]})" if name in IN_WORDS else name
 
 
 def _best(cases: Cases) -> tuple[str, list[str]]:
@@ -73,27 +74,27 @@ def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
         text += ", whether your buyers are patient or not"
     sentences = [f"{text}.", _would_have_earned(chosen, summary)]
     if (as_good := [each for each in everywhere if each != best]) and best in chosen:
-        sentences.append(f"The replay cannot tell {best} from {listed(as_good, 'or')}.")
+        sentences.append(f"In this replay, {listed(as_good, 'and')} did about as well as {best}.")
     beaten = [name for name, case in cases.items() if _flat_earns_more(case, case.ranking[0])]
     if beaten:
-        most = max(_with_lies(cases[name], cases[name].ranking[0]) for name in beaten)
+        most = max((_with_lies(cases[name]) for name in beaten), key=lambda each: each.mean)
         buyers = f"{beaten[0] if len(beaten) == 1 else ''} buyers".strip()
         sentences.append(
-            f"If {buyers} lie, the best seller below earns only {money(most, summary)}, so that "
+            f"If {buyers} lie, the best learning seller earns only {money(most, summary)}, so that "
             "single price is safer: no lie can move it. But it will not follow a changing market, "
             "and setting it again from new bids invites the same lies."
         )
     return Verdict("Recommendation", " ".join(sentences), "neutral" if beaten else "good")
 
 
-def _with_lies(case: CompareSummary, name: str) -> float:
-    return case.sellers[name].strategic.revenue.mean
+def _with_lies(case: CompareSummary) -> Interval:
+    return case.sellers[case.ranking[0]].strategic.revenue
 
 
 def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: CompareSummary) -> str:
     flat, single = summary.best_flat, "the best single price in hindsight"
     earnings = [
-        (name, case.sellers[name].truthful.revenue.mean)
+        (name, case.sellers[name].truthful.revenue)
         for name, case in chosen.items()
         if name is not None
     ]
@@ -103,7 +104,7 @@ def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: Com
     (name, earned), *others = earnings
     text = f"From these bids {name} would have earned {money(earned, summary)}"
     if flat is not None and flat.revenue > 0:
-        lead = earned / flat.revenue - 1
+        lead = earned.mean / flat.revenue - 1
         than = f"{abs(lead):.0%} {'more' if lead > 0 else 'less'} than"
         text += (
             f", {than if abs(lead) >= _ABOUT_EQUAL else 'about as much as'} {single} "
@@ -161,7 +162,7 @@ def _outcome(case: CompareSummary, name: str | None) -> str:
     elif saved > 0:
         outcome = f"they save themselves {money(saved, case)} against {name}"
     else:
-        outcome = f"they gain against {name} at first, but save nothing in all"
+        outcome = f"they gain against {name} at first, but save nothing in total"
     if change:
         part = share(abs(change), seller.truthful.revenue.mean).removeprefix("+")
         effect = "cost you" if change < 0 else "happen to earn you"
@@ -183,13 +184,13 @@ def proofs(cases: Cases) -> Verdict:
         against = f"against {name or 'these'} buyers"
         if learning:
             best = sellers[learning[0]]
-            earned = money(best.strategic.revenue.mean, case)
+            earned = money(best.strategic.revenue, case)
             sentence = f"{against}, {learning[0]} is proven to resist lies, and earns {earned}"
             if best.delay is not None and best.delay >= case.rounds:
-                sentence += ", with prices that stay as the history left them"
+                sentence += ", though it keeps the prices that it learnt from the history"
             sentences.append(f"{sentence}.")
             continue
-        sentence = f"{against}, no seller with a proof learns in time"
+        sentence = f"{against}, no seller with a proof learns before the table ends"
         if delays := [delay for each in proven if (delay := sellers[each].delay) is not None]:
             sentence += (
                 f": bids would have to be held back for {counted(min(delays), 'round')}, and the "
@@ -198,7 +199,8 @@ def proofs(cases: Cases) -> Verdict:
         sentences.append(f"{sentence}.")
     if any(map(_could_use_history, cases.values())):
         sentences.append(
-            "such a seller starts with no prices to go by. With --history 0.2 it first learns "
+            "a seller with a proof learns slowly, and here it starts knowing nothing. With "
+            "--history 0.2 it first learns "
             "from the first fifth of the rows, which helps if those past bids were honest."
         )
     first, *rest = sentences

@@ -2,20 +2,21 @@
 
 from omr_scenarios.phrases import listed
 from omr_scenarios.reports.advice import advice
-from omr_scenarios.reports.audit.strategies import attack_notes, ties_sentence
+from omr_scenarios.reports.audit.strategies import attack_notes, coarse_sentence, ties_sentence
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
+    SCOPE,
     a_round,
     limits,
     small_budget_sentences,
     warning_parts,
     who,
 )
-from omr_scenarios.reports.document import Notes, Part, Reported, Title, Verdict
+from omr_scenarios.reports.document import NextStep, Part, Reported, Title, Verdict, as_details
 from omr_scenarios.reports.floors import floor_notes, floor_verdicts
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings
-from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
 from omr_scenarios.summaries.compare import CompareSummary
 from omr_scenarios.summaries.migrations import read
 
@@ -32,12 +33,15 @@ def present(result: Reported) -> list[Part]:
         *warning_parts({name: each.warnings for name, each in summary.sellers.items()}),
         *few_rounds(summary),
         *twin_verdicts(summary),
+        *note(*_caveats(summary)),
         standings(summary),
+        NextStep("To see how a buyer attacks one seller, run `omr audit` with --seller NAME."),
         revenue_plot({"": summary}, summary),
-        *([alone_table(summary)] if summary.repeat_buyers else []),
-        *floor_notes(summary),
+        *as_details(
+            *([alone_table(summary)] if summary.repeat_buyers else []), *floor_notes(summary)
+        ),
         *setup_notes(result.summary),
-        Notes("What this does not show", _limits(summary)),
+        *further_limits(_limits(summary)),
     ]
 
 
@@ -45,14 +49,14 @@ def _verdict(summary: CompareSummary) -> Verdict:
     sellers, best = summary.sellers, leaders(summary)
 
     def earned(name: str) -> str:
-        return a_round(sellers[name].strategic.revenue.mean, summary)
+        return a_round(sellers[name].strategic.revenue, summary)
 
-    text = f"{best[0]} earns most against the best attack found by {who(summary)}: "
-    text += f"{earned(best[0])} a round."
+    text = f"{best[0]} earns most against the best attack found for {who(summary)}: "
+    text += f"{earned(best[0])} per round."
     if len(best) > 1:
         text = (
-            f"{listed(best, 'and')} earn most against the best attack found by {who(summary)}, "
-            f"about {earned(best[0])} a round, and cannot be told apart."
+            f"{listed(best, 'and')} earn most against the best attack found for {who(summary)}, "
+            f"about {earned(best[0])} per round, and cannot be told apart."
         )
     proven = [name for name in summary.ranking if has_proof(sellers[name])]
     if not proven:
@@ -60,19 +64,36 @@ def _verdict(summary: CompareSummary) -> Verdict:
     elif proven[0] in best:
         text += f" For {proven[0]} a proof also limits what any lie gains."
     else:
-        text += f" The best with a proof against all lies is {proven[0]}, at {earned(proven[0])}."
+        text += (
+            f" Among the sellers with a proof that limits what any lie gains, {proven[0]} earns "
+            f"most: {earned(proven[0])} per round."
+        )
     return Verdict("Best", text, "good")
 
 
-def _limits(summary: CompareSummary) -> list[str]:
+def _caveats(summary: CompareSummary) -> list[str]:
     sellers = summary.sellers
-    ties = {name: ties_sentence(seller, summary) for name, seller in sellers.items()}
-    return [
+    lines = [
         "The ranking is against the best attack found. Where there is no proof, a better attack "
-        "may exist, and may leave the seller more or less.",
-        *(f"{name}: {sentence}" for name, sentence in ties.items() if sentence),
-        *(line for notes in attack_notes(summary, only_coarse=True) for line in notes.lines),
+        "may exist, and may leave the seller more or less revenue."
+    ]
+    if tied := [name for name, seller in sellers.items() if ties_sentence(seller, summary)]:
+        lines.append(
+            f"Against {listed(tied, 'and')}, several strategies are equally good for the buyer, "
+            "and the ranking uses the one that leaves the least revenue."
+        )
+    return [
+        *lines,
         *small_budget_sentences([name for name, each in sellers.items() if each.small_budget]),
         *limits(summary),
-        "The findings are for this market, horizon and discount only.",
+        coarse_sentence([summary]),
+    ]
+
+
+def _limits(summary: CompareSummary) -> list[str]:
+    ties = {name: ties_sentence(seller, summary) for name, seller in summary.sellers.items()}
+    return [
+        *(f"{name}: {sentence}" for name, sentence in ties.items() if sentence),
+        *(line for notes in attack_notes(summary, only_coarse=True) for line in notes.lines),
+        SCOPE,
     ]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from omr_scenarios.phrases import amount, bound, listed, plus_minus
+from omr_scenarios.phrases import Figure, at_least, bound, listed, plus_minus, rounded
 from omr_scenarios.reports.audit.wording import a_round
 from omr_scenarios.reports.document import Notes, Verdict
 from omr_scenarios.summaries.audit import SMALL_LIES, AuditSummary, Findings, Floor
@@ -13,17 +13,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FLOOR_COLOUR = "#1b7837"
-LIMIT = (
-    "A floor is a theorem about expected revenue in the paper's game, in real numbers. Its value "
-    "is estimated from truthful episodes."
+_TERMS = (
+    "A floor is a proven lower bound on expected revenue in any equilibrium. Its value is "
+    "estimated from truthful episodes, and its proof is about the paper's game, in real numbers. "
+    "A small lie is one that stays within the proven distance between bids and values."
 )
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
 
 
-def bracket(floor: Floor, attacked: float | None, unit: float) -> str:
+def written_floor(floor: Floor, unit: float) -> str:
+    return at_least(floor.revenue.mean, floor.revenue, unit, 3)
+
+
+def floor_in_words(seller: Findings, summary: Heading) -> str:
+    """For a table of revenue per round."""
+    if seller.floor is None:
+        return "none" if seller.no_floor else "-"  # an earlier release computed none
+    return written_floor(seller.floor, summary.value_scale / summary.rounds)
+
+
+def bracket(floor: Floor, attacked: Figure | None, unit: float) -> str:
     """As a clause, given the revenue that the best attack leaves, and what scales both."""
-    text = f"proven at least {amount(floor.revenue.mean * unit, 3)}"
-    return text if attacked is None else f"{text}; best attack leaves {amount(attacked * unit, 3)}"
+    text = f"proven at least {written_floor(floor, unit)}"
+    if attacked is None:
+        return text
+    return f"{text}; best attack leaves {rounded(attacked, unit, 3)}"
 
 
 def covered_buyers(delta: float, scale: float) -> str:
@@ -31,21 +45,23 @@ def covered_buyers(delta: float, scale: float) -> str:
     within = f"within {bound(delta * scale, upper=True, digits=2)} of their values"
     if delta < _TINY_DELTA:
         return f"only exactly optimal buyers, who bid {within}"
-    return f"any buyers who bid {within}, as optimal ones do"
+    return f"any buyers who bid {within}, as optimal buyers do"
 
 
 def floor_sentence(seller: Findings, summary: Heading) -> str:
     """Nothing for a result that was saved before floors were computed."""
     if seller.floor is None:
-        return f"There is no floor on revenue, as {seller.no_floor}." if seller.no_floor else ""
-    attacked = seller.strategic.revenue.mean if seller.strategic else None
+        return (
+            f"There is no proven floor on revenue, as {seller.no_floor}." if seller.no_floor else ""
+        )
+    attacked = seller.strategic.revenue if seller.strategic else None
     return bracket_sentences(seller.floor, attacked, summary.value_scale, summary.rounds)
 
 
-def bracket_sentences(floor: Floor, attacked: float | None, scale: float, rounds: int) -> str:
+def bracket_sentences(floor: Floor, attacked: Figure | None, scale: float, rounds: int) -> str:
     return (
-        f"Revenue a round is {bracket(floor, attacked, scale / rounds)}. "
-        f"The floor covers {covered_buyers(floor.delta, scale)}."
+        f"Revenue per round is {bracket(floor, attacked, scale / rounds)}. "
+        f"This floor covers {covered_buyers(floor.delta, scale)}."
     )
 
 
@@ -57,19 +73,19 @@ def small_lies_sentence(seller: Findings, summary: Heading) -> str:
     """Only if they matter: they set strategic revenue, or the seller is fragile."""
     if (tried := seller.small_lies) is None:
         return ""
-    truthful = a_round(seller.truthful.revenue.mean, summary)
+    truthful = a_round(seller.truthful.revenue, summary)
     if tried.costless and is_harmed_by_small_lies(seller):
         return (
-            f"{'It is fragile' if tried.fragile else 'A small lie lowers revenue'}: "
-            f"{tried.costless.lie} costs the buyer nothing, and takes revenue from {truthful} a "
-            f"round to {a_round(tried.costless.revenue.mean, summary)}."
+            f"{'The seller is fragile' if tried.fragile else 'A small lie lowers revenue'}: "
+            f"{tried.costless.lie} costs the buyer nothing, and takes revenue from {truthful} per "
+            f"round to {a_round(tried.costless.revenue, summary)}."
         )
     if not tried.fragile:
         return ""
     is_costless = tried.costless is not None and tried.costless.lie == tried.lie
     return (
-        f"It is fragile: {tried.lie} leaves {a_round(tried.revenue.mean, summary)} a round"
-        f"{'' if is_costless else ', though the buyer loses by that'}."
+        f"The seller is fragile: {tried.lie} cuts revenue to {a_round(tried.revenue, summary)}"
+        f"{'' if is_costless else ', but hurts the buyer too'}."
     )
 
 
@@ -79,7 +95,7 @@ def floor_verdicts(summary: CompareSummary) -> list[Verdict]:
     if floors := {name: each.floor for name, each in sellers.items() if each.floor}:
         best = max(floors, key=lambda name: floors[name].revenue.mean)
         text = f"for {best}, {_in_lower_case(floor_sentence(sellers[best], summary))}"
-        verdicts.append(Verdict("Highest floor", text))
+        verdicts.append(Verdict("Highest proven floor", text))
     for name, seller in sellers.items():
         if text := small_lies_sentence(seller, summary):
             is_harmed = is_harmed_by_small_lies(seller)
@@ -92,14 +108,14 @@ def floor_advice(case: CompareSummary, when: str) -> list[Verdict]:
     sellers, scale, verdicts = case.sellers, case.value_scale, []
     if floors := {name: each.floor for name, each in sellers.items() if each.floor}:
         best = max(floors, key=lambda name: floors[name].revenue.mean)
-        totals = bracket(floors[best], sellers[best].strategic.revenue.mean, scale)
+        totals = bracket(floors[best], sellers[best].strategic.revenue, scale)
         covers = covered_buyers(floors[best].delta, scale)
-        text = f"for {best}, revenue is {totals}. The floor covers {covers}."
-        verdicts.append(Verdict(f"Highest floor on revenue{when}", text))
+        text = f"for {best}, revenue is {totals}. This floor covers {covers}."
+        verdicts.append(Verdict(f"Highest proven floor on revenue{when}", text))
     elif reason := sellers[case.ranking[0]].no_floor:
         text = f"no seller has one. For {case.ranking[0]}, {reason}."
         advice = "" if case.certifying else " To get one, add --certify."
-        verdicts.append(Verdict(f"Floor on revenue{when}", text + advice))
+        verdicts.append(Verdict(f"Proven floor on revenue{when}", text + advice))
     return verdicts + [
         Verdict(name + when, _in_lower_case(small_lies_sentence(seller, case)), "bad")
         for name, seller in sellers.items()
@@ -122,22 +138,25 @@ def floor_notes(summary: AuditSummary, *, reasons: bool = True) -> list[Notes]:
         elif seller.no_floor and reasons:
             without.setdefault(seller.no_floor, []).append(name)
         if tried := seller.small_lies:
-            left = a_round(tried.revenue.mean, summary)
-            sentences.append(f"The most harmful small lie, {tried.lie}, leaves {left} a round.")
+            left = a_round(tried.revenue, summary)
+            sentences.append(
+                f"The most harmful small lie, {tried.lie}, leaves the seller {left} per round."
+            )
         if sentences:
             lines.append(f"{name}: {' '.join(sentences)}")
     lines += [
-        f"{listed(names, 'and')}: There is no floor, as {why}." for why, names in without.items()
+        f"{listed(names, 'and')}: There is no proven floor, as {why}."
+        for why, names in without.items()
     ]
-    if any(seller.floor for seller in summary.sellers.values()):
-        lines.append(LIMIT)
+    if any(seller.floor or seller.small_lies for seller in summary.sellers.values()):
+        lines.append(_TERMS)
     return [Notes("Floors on revenue, and small lies", lines)] if lines else []
 
 
 def _floor_details(floor: Floor, summary: Heading) -> str:
     size = plus_minus(floor.revenue, summary.value_scale / summary.rounds)
     covers = covered_buyers(floor.delta, summary.value_scale)
-    return f"The floor of {size} a round, by the proof for {floor.by}, covers {covers}"
+    return f"The floor is {size} per round, by the proof for {floor.by}. It covers {covers}"
 
 
 def mark_floor(axes: "Axes", revenue: float, low: float, high: float) -> None:

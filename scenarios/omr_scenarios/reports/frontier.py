@@ -4,20 +4,31 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import amount, bound, listed, plus_minus, share
+from omr_scenarios.phrases import bound, listed, plus_minus, share, without_exponents
 from omr_scenarios.reports.audit.wording import (
+    SCOPE,
     a_round,
     control_sentence,
+    is_failed,
     limits,
     utility_caption,
     warning_parts,
     who,
     within_proof,
 )
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Verdict
-from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Plot,
+    Reported,
+    Table,
+    Verdict,
+    as_details,
+)
+from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences, floor_in_words
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour
-from omr_scenarios.reports.wording import title
+from omr_scenarios.reports.wording import further_limits, note, title
 from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
 from omr_scenarios.summaries.migrations import read
 
@@ -27,6 +38,10 @@ if TYPE_CHECKING:
 
 _MOST_TICKS = 10
 _PRESCRIBED = {"rho": "paper's rho", "delay": "proven delay"}
+_DIALS = {
+    "rho": "Rho is the probability that the seller learns from a bid.",
+    "delay": "The delay is how many rounds the seller waits before it learns from a bid.",
+}
 _AXES = {
     "rho": "rho, the share of bids that the seller learns from",
     "delay": "delay, the rounds for which each bid is held back",
@@ -44,35 +59,51 @@ def present(result: Reported) -> list[Part]:
             for point in each.points
         }
     )
+    passed = []
+    for name, seller in sellers.items():
+        if seller.control:
+            subject = f"Control for {name}"
+            text = control_sentence(seller.control, summary.value_scale)
+            if is_failed(seller.control):
+                parts.append(Verdict(subject, text))
+            else:
+                passed.append(f"{subject}: {text}")
+    parts += note(
+        "Where no proof limits the gain, a better attack may exist, and may leave the seller more "
+        "or less revenue.",
+        *limits(summary),
+    )
     for index, name in enumerate(sellers):
         parts += [_table(summary, name), _plot(summary, name, index)]
     setups = [_setup(name, seller) for name, seller in sellers.items()]
-    caveats = [
-        "The best response is the best that the methods found. A better one may exist, and may "
-        "leave the seller more or less.",
-        *limits(summary),
-        "Only these settings were tried, and for this market, horizon and discount only.",
+    dials = dict.fromkeys(f"--{seller.dial}" for seller in sellers.values())
+    return [
+        *parts,
+        NextStep(f"To try other settings, give them with {' or '.join(dials)}."),
+        *as_details(Notes("Controls", passed), Notes("Sellers", setups)),
+        *further_limits([SCOPE]),
     ]
-    return [*parts, Notes("Sellers", setups), Notes("What this does not show", caveats)]
 
 
 def _setting(number: float) -> str:
-    return f"{number:,}" if isinstance(number, int) else f"{number:.3g}"
+    return f"{number:,}" if isinstance(number, int) else without_exponents(f"{number:.3g}")
 
 
 def _setup(name: str, seller: Curve) -> str:
     epsilon = f"(epsilon {seller.epsilon:g})"
-    prescribed = f"The {_PRESCRIBED[seller.dial]} is {_setting(seller.prescribed)}"
+    prescribed = f"The {seller.dial} that the proof calls for is {_setting(seller.prescribed)}"
     if seller.dial == "rho":
         return f"{name}: SUM {epsilon}, {seller.learner}. {prescribed}."
     if seller.grain is not None:
         return (
-            f"{name}: Certified {epsilon} around {seller.learner}. {prescribed}: from there on, "
+            f"{name}: Certified {epsilon} around {seller.learner}. {prescribed}: with that delay "
+            "or more, "
             "the floor is close to the revenue from truthful bids."
         )
     return (
-        f"{name}: Delayed {epsilon} around {seller.learner}. {prescribed}: from there on, "
-        "bids in an equilibrium are as near to values as the seller's `delta` asks."
+        f"{name}: Delayed {epsilon} around {seller.learner}. {prescribed}: with that delay or "
+        "more, "
+        "equilibrium bids are within the seller's `delta` of values."
     )
 
 
@@ -101,31 +132,30 @@ def _verdict(summary: FrontierSummary, name: str) -> Verdict:
         return f"{dial} {listed([*map(_setting, settings)], 'and')}"
 
     sentences = [
-        f"against the best response found, {named([top.setting])} earned the seller most: "
-        f"{a_round(top.best.revenue.mean, summary)} a round."
+        f"against the best attack found, {named([top.setting])} earned the seller most: "
+        f"{a_round(top.best.revenue, summary)} per round."
     ]
     if seller.as_good:
-        sentences.append(f"Sampling error cannot tell it from {named(seller.as_good)}.")
+        sentences.append(f"Revenue at {named(seller.as_good)} is within sampling error of that.")
     if not _has_revenue(top):
         sentences = [
-            f"these methods saw only the game's opening, so which {dial} earns most is not known: "
-            "--method plan finds that."
+            "these attacks optimised only the first part of the game, so it is not known which "
+            f"{dial} earns most. "
+            "To find that, use --method plan."
         ]
     by_kind: dict[str, list[float]] = {}
     for point in seller.points:
         by_kind.setdefault(point.verdict.kind, []).append(point.setting)
     methods = listed(list(top.methods), "or")
     findings = {
-        "manipulable": "It is manipulable at {}.",
+        "manipulable": "The seller is manipulable at {}.",
         "too few episodes": "There are too few episodes to decide at {} (raise --seeds).",
-        "no gain found": f"On the same budget, no gain was found by {methods} at {{}}."
+        "no gain found": f"With the same effort, no gain was found by the {methods} attack at {{}}."
         if "manipulable" in by_kind
-        else f"No gain was found by {methods} at {{}}.",
+        else f"No gain was found by the {methods} attack at {{}}.",
     }
     sentences += [text.format(named(by_kind[k])) for k, text in findings.items() if k in by_kind]
     sentences.append(_floors(summary, seller))
-    if seller.control is not None:
-        sentences.append(f"Control: {control_sentence(seller.control, summary.value_scale)}")
     return Verdict(name, " ".join(filter(None, sentences)))
 
 
@@ -138,17 +168,18 @@ def _floors(summary: FrontierSummary, seller: Curve) -> str:
     sentences = []
     if floors := [(each.floor, each) for each in seller.points if each.floor]:
         floor, point = max(floors, key=lambda pair: pair[0].revenue.mean)
-        attacked = point.best.revenue.mean if _has_revenue(point) else None
+        attacked = point.best.revenue if _has_revenue(point) else None
         sentences += [
-            f"The floor is highest {at([point])}.",
+            f"The proven floor on revenue is highest {at([point])}.",
             bracket_sentences(floor, attacked, summary.value_scale, summary.rounds),
         ]
     for reason in dict.fromkeys(each.no_floor for each in seller.points if each.no_floor):
         without = [each for each in seller.points if each.no_floor == reason]
-        sentences.append(f"There is no floor {at(without)}, as {reason}.")
+        sentences.append(f"There is no proven floor {at(without)}, as {reason}.")
     if fragile := [each for each in seller.points if each.small_lies and each.small_lies.fragile]:
         sentences.append(
-            f"It is fragile {at(fragile)}: lies within the proven distance from values can take "
+            f"The seller is fragile {at(fragile)}: lies that are small enough for its proof to "
+            "allow can take "
             "over a tenth of its revenue."
         )
     return " ".join(sentences)
@@ -156,47 +187,61 @@ def _floors(summary: FrontierSummary, seller: Curve) -> str:
 
 def _table(summary: FrontierSummary, name: str) -> Table:
     seller, scale, rows = summary.sellers[name], summary.value_scale, []
-    dial, prescribed, whose = seller.dial, seller.prescribed, _PRESCRIBED[seller.dial]
+    dial, prescribed = seller.dial, seller.prescribed
     for point in seller.points:
         truthful, best, most = point.truthful, point.best, point.verdict.at_most
         gainer = _gainer(point)
-        updates, revenues = truthful.updates, [a_round(truthful.revenue.mean, summary), "?"]
+        updates, revenues = truthful.updates, [a_round(truthful.revenue, summary), "unknown"]
         if _has_revenue(point):
-            revenues[1] = a_round(best.revenue.mean, summary)
+            revenues[1] = a_round(best.revenue, summary)
         rows.append(
             [
                 f"{_setting(point.setting)}{'*' if point.setting == prescribed else ''}",
                 gainer.method,
-                "-" if updates is None else amount(round(updates.mean, 2), 2),
+                "-"
+                if updates is None
+                else f"{updates.mean:,.0f}"
+                if updates.mean >= 10
+                else f"{updates.mean:.1f}",
                 plus_minus(within_proof(gainer.gain, most), scale),
-                share(gainer.gain.mean, truthful.utility.mean),
+                share(gainer.gain, truthful.utility.mean),
                 "-" if most is None else bound(most * scale, upper=True, digits=3),
                 " -> ".join(revenues),
-                a_round(point.floor.revenue.mean, summary) if point.floor else "-",
+                floor_in_words(point, summary),
             ]
         )
-    header = [dial, "best by", "updates", "gain", "gain %", "at most", "revenue", "floor"]
-    caption = (
-        "Revenue is a round's, from truthful bids -> from the best response found. "
-        f'"At most" is proven of any gain, and "floor" of revenue in any equilibrium. '
-        f"{utility_caption(summary)}"
-    )
+    header = [dial, "attack", "updates", "gain", "gain %", "at most", "revenue", "floor"]
     by_exact = any(point.verdict.bounded_by in point.methods for point in seller.points)
-    if by_exact and summary.bids is not None:
-        caption = caption.replace("of any gain,", "only of a gain among these bids,")
+    among = " among the allowed bids" * (by_exact and summary.bids is not None)
+    caption = (
+        f"{_DIALS[dial]} Updates are the bids that it learnt from in an episode. "
+        f'{utility_caption(summary)} "At most" is a proven limit on any gain{among}. Revenue is '
+        "per round, from truthful bids and then (->) under the best attack. The floor is a proven "
+        "lower bound on revenue in any equilibrium."
+    )
     if dial == "rho" and any(map(_is_exact, seller.points)):
-        caption += " The exact method's buyer is told SUM's coins, so its gain is an upper bound."
+        caption += (
+            " The exact method's buyer knows SUM's random draws, so its gain is an upper bound."
+        )
     if any(_gainer(each).method != each.best.method for each in seller.points):
-        caption += " Revenue is from the best strategy for the whole game, which may gain less."
+        caption += (
+            " Revenue is from the best strategy for the whole game, which is not always the one "
+            "with the largest gain."
+        )
     if late := [
         _setting(each.setting)
         for each in seller.points
         if each.verdict.from_round > summary.discount_from
     ]:
-        caption += f" At {dial} {listed(late, 'and')}, the gain begins too late to show here."
+        caption += (
+            f" At {dial} {listed(late, 'and')}, lying pays only so late in the game that this "
+            "column does not show it."
+        )
     if any(row[0].endswith("*") for row in rows):
-        caption += f" * The {whose}."
-    return Table(f"The frontier of {name}, for {who(summary)}", header, rows, caption, 2)
+        caption += f" A star marks the {dial} that the proof calls for."
+    return Table(
+        f"What {who(summary)} gains and {name} earns, at each {dial}", header, rows, caption, 2
+    )
 
 
 def _set_axis(axes: "Axes", settings: list[float]) -> None:
@@ -225,7 +270,7 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
         lines = [(revenue, truthful, per_round, "truthful bids", colour(0))]
         if has_revenue:
             best = [point.best.revenue for point in points]
-            lines.append((revenue, best, per_round, "best response found", colour(1)))
+            lines.append((revenue, best, per_round, "best attack found", colour(1)))
         lines.append((gain, [_gainer(point).gain for point in points], scale, "", colour(1)))
         for axes, figures, unit, text, shade in lines:
             low, high = np.transpose([each.ends for each in figures]) * unit
@@ -246,7 +291,7 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
         if prescribed in settings:
             for axes in revenue, gain:
                 axes.axvline(prescribed, color=GREY, linestyle=":", label=whose)
-        revenue.set_title("Seller's revenue a round")
+        revenue.set_title("Seller's revenue per round")
         revenue.set_ylim(0, 1.08 * revenue.get_ylim()[1])
         revenue.legend(frameon=False, loc="lower left", bbox_to_anchor=(0.06, 0), ncols=2)
         gain.set_title("Buyer's best gain found")

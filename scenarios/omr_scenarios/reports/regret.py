@@ -6,17 +6,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import amount, bound, capitalised, span
+from omr_scenarios.phrases import bound, capitalised, rounded_pair, span
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
     warning_parts,
 )
-from omr_scenarios.reports.document import Notes, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.floors import bracket, covered_buyers
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
-from omr_scenarios.reports.wording import buyers_note, setup_notes, title
+from omr_scenarios.reports.wording import (
+    REGRET,
+    buyers_note,
+    further_limits,
+    note,
+    setup_notes,
+    title,
+)
 from omr_scenarios.summaries.audit import Floor
+from omr_scenarios.summaries.base import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +32,7 @@ if TYPE_CHECKING:
 
 _ENDS = ("lower", "upper")
 _SLACK = 1.02  # a line that is this near an interval passes through it
+_STRATEGIC = "To measure regret against a buyer who lies, add --strategic."
 
 
 def present(result: Reported) -> list[Part]:
@@ -32,10 +41,16 @@ def present(result: Reported) -> list[Part]:
     return [
         Title(heading.text, f"{summary['horizons'][0]:,} to {heading.subtitle}"),
         *_verdicts(summary),
+        *note(
+            "The exponents describe only these values of T in this market. They are neither a "
+            "limit for large T nor a worst case.",
+            *_buyers(result),
+        ),
         _plot(summary),
         _table(summary),
+        NextStep("" if "too_long" in summary else _STRATEGIC),
         *setup_notes(summary),
-        Notes("What this does not show", _limits(result)),
+        *further_limits(_limits(result)),
     ]
 
 
@@ -83,8 +98,10 @@ def _strategic_verdict(name: str, seller: dict[str, Any], scale: float) -> Verdi
     subject, lied_to = f"{name}, strategic", seller["strategic"]["points"]
     plain = seller["points"][: len(lied_to)]
     if [each["regret"] for each in lied_to] == [each["regret"] for each in plain]:
-        return Verdict(subject, "the same, as the best attack changes nothing at any T tried.")
-    after, before = (amount(_middle(each[-1]) * scale, 3) for each in (lied_to, plain))
+        return Verdict(
+            subject, "regret is the same, as the best attack changes nothing at any T tried."
+        )
+    before, after = rounded_pair(_regret(plain[-1]), _regret(lied_to[-1]), scale, 3, differ=True)
     return Verdict(
         subject,
         f"at T = {lied_to[-1]['rounds']:,} the best attack takes regret from about {before} to "
@@ -97,20 +114,30 @@ def _floor_verdict(name: str, point: dict[str, Any], scale: float) -> list[Verdi
     subject, rounds = f"{name}, floor", point["rounds"]
     if not point.get("floor"):
         reason = point.get("no_floor")
-        return [Verdict(subject, f"none at T = {rounds:,}, as {reason}.")] if reason else []
+        return (
+            [Verdict(subject, f"no floor on revenue is proven at T = {rounds:,}, as {reason}.")]
+            if reason
+            else []
+        )
     floor = Floor(**point["floor"])
     text = (
-        f"at T = {rounds:,}, revenue a round is "
-        f"{bracket(floor, point['revenue']['mean'], scale / rounds)}. "
+        f"at T = {rounds:,}, revenue per round is "
+        f"{bracket(floor, point['revenue'], scale / rounds)}. "
     )
     if (most := point["regret_at_most"]) is not None:
         text += f"So regret is at most {bound(most * scale, upper=True, digits=3)}. "
-    return [Verdict(subject, f"{text}The floor covers {covered_buyers(floor.delta, scale)}.")]
+    return [Verdict(subject, f"{text}This floor covers {covered_buyers(floor.delta, scale)}.")]
 
 
 def _proven(curve: dict[str, Any]) -> Any:
     """The bound on regret at each horizon that follows from a floor, and NaN without one."""
     return np.array([point.get("regret_at_most") for point in curve["points"]], float)
+
+
+def _regret(point: dict[str, Any]) -> Interval:
+    return Interval(
+        mean=_middle(point), low=point["regret"]["lower"], high=point["regret"]["upper"]
+    )
 
 
 def _middle(point: dict[str, Any]) -> float:
@@ -120,16 +147,26 @@ def _middle(point: dict[str, Any]) -> float:
 def _verdict(name: str, curve: dict[str, Any]) -> Verdict:
     exponent, last = curve["exponent"], curve["last_exponent"]
     if exponent is None:
-        return Verdict(name, "no exponent, as regret is clearly above 0 at under two horizons.")
+        return Verdict(
+            name,
+            "no growth rate can be fitted, as regret is clearly above 0 for fewer than two "
+            "values of T.",
+        )
     used = exponent["horizons"]
     over = f"from T = {used[0]:,} to {used[-1]:,}"
-    text = f"regret goes as T^{exponent['fit']:.2f} (exponent {_range(exponent)}) {over}."
+    text = (
+        f"regret scales as T^{exponent['fit']:.2f} {over} rounds, with an exponent in the range "
+        f"{_range(exponent)}."
+    )
     if not _line(curve)[2]:
-        text = f"regret follows no one power of T {over}: the best line misses its points."
+        text = (
+            f"regret follows no single power of T {over} rounds: even the best fit misses some of "
+            "the measurements."
+        )
     if last is not None and last["horizons"] != used:
-        text += f" Between the last two horizons the exponent is {_range(last)}."
+        text += f" Between the two largest values of T, the exponent is {_range(last)}."
     if left_out := [f"{p['rounds']:,}" for p in curve["points"] if p["rounds"] not in used]:
-        text += f" Left out, as regret may be 0 or less there: T = {'; '.join(left_out)}."
+        text += f" The fit leaves out T = {'; '.join(left_out)}, where regret may be 0 or less."
     return Verdict(name, text)
 
 
@@ -140,11 +177,14 @@ def _table(summary: dict[str, Any]) -> Table:
         spans = [span(p["regret"]["lower"], p["regret"]["upper"], scale) for p in curve["points"]]
         for row, cell in itertools.zip_longest(rows, spans, fillvalue="too long to plan"):
             row.append(cell)  # type: ignore[union-attr]
-    caption = "Each T is a game of its own. Ranges, the exponents' too, span the optimum's bounds"
+    caption = (
+        f"{REGRET} Each T is a separate game of that many rounds. Every range covers the "
+        "uncertainty in what the best rule earns"
+    )
     if summary["seeds"] == 1:
         caption += ". One episode gives no interval for the sampling error."
     else:
-        caption += " and a 95% interval."
+        caption += ", and a 95% interval for sampling error."
     currency = "" if summary["table"] is None else ", in the file's currency"
     return Table(f"Regret over an episode{currency}", ["T", *sellers], rows, caption, labels=0)
 
@@ -186,7 +226,7 @@ def _plot(summary: dict[str, Any]) -> Plot:
                 fit = (
                     f"slope {exponent['fit']:.2f} ({_range(exponent)})"
                     if passes
-                    else "no one slope"
+                    else "no single slope"
                 )
                 path = (used, fitted * summary["value_scale"]) if passes else (horizons, dots)
                 axes.plot(*path, "-" if passes else ":", linewidth=1.2, **shade)
@@ -200,15 +240,19 @@ def _plot(summary: dict[str, Any]) -> Plot:
         legend_above(figure, columns=1)
 
     caption = (
-        "Bands run between the optimum's bounds, dots mark their middles, and bars add a 95% "
-        "interval. Solid lines are the fits, and their slopes the exponents; dotted ones only "
-        "join points that no line fits. Log axes cannot show regret of 0 or less: a triangle "
+        "The best rule's revenue may be known only between two bounds. A band spans the regret "
+        "between those, a dot marks its middle, and a bar adds a 95% interval. A solid line is a "
+        "fit, whose slope is the exponent. A dotted line only joins points that no line fits. "
+        "Log axes cannot show regret of 0 or less: a triangle "
         "marks a range that reaches it."
     )
     if len(sellers) > len(summary["sellers"]):
-        caption += " Rings are against the strategic buyer."
+        caption += " Rings show regret against the strategic buyer."
     if any((_proven(each) > 0).any() for each in sellers.values()):
-        caption += " Dashes mark the most regret in any equilibrium, by the floor on revenue."
+        caption += (
+            " Dashes mark the upper bound on regret in any equilibrium, which follows from the "
+            "floor on revenue."
+        )
     return Plot("regret", "Regret against the horizon", caption, draw)
 
 
@@ -223,18 +267,17 @@ def _limits(result: Reported) -> list[str]:
     summary = result.summary
     last = summary["horizons"][-1]
     lines = [
-        "An exponent describes these horizons in this market, and is neither a limit nor a worst "
-        "case. A fixed expert set or a share of random prices can lose something in every round, "
-        "which pulls it towards 1 in the end.",
+        "A seller with a fixed set of experts, or with a share of random prices, can lose a little "
+        "in every round. For large T, that pulls its exponent towards 1.",
         "Regret can be negative, since a seller may change its pricing rule from round to round.",
-        *_buyers(result),
-        f"The sellers and guarantees above are those at T = {last:,}. The JSON has every T's.",
+        f"The sellers and guarantees above are those at T = {last:,}. With --json you get them "
+        "for every T.",
     ]
     for name, seller in summary["sellers"].items():
         first = seller["points"][0]
         if ("particles" in first["description"]) != ("particles" in seller["description"]):
             lines.append(
-                f"{name} is another seller at T = {first['rounds']:,} than at T = {last:,}: "
+                f"{name} is set up differently at T = {first['rounds']:,} than at T = {last:,}: "
                 f"{first['description']}."
             )
     return lines
@@ -243,15 +286,20 @@ def _limits(result: Reported) -> list[str]:
 def _buyers(result: Reported) -> list[str]:
     summary = result.summary
     if "too_long" not in summary:
-        return [f"{buyers_note(result.scenario)} For regret against such bids, add --strategic."]
+        return [buyers_note(result.scenario)]
     lines = [
-        f"In a strategic curve, buyer {summary['buyer']} follows the best attack found at each T, "
-        "and any others play as the scenario says. A better attack may exist, so this is not the "
+        f"In the strategic results, buyer {summary['buyer']} follows the best attack found at "
+        "each T, "
+        "and any others bid as the scenario specifies. A better attack may exist, so this is not "
+        "the "
         "paper's worst case over all equilibria."
     ]
     if summary["too_long"]:
         horizons = "; ".join(f"{each:,}" for each in summary["too_long"])
-        lines.append(f"Left out of the strategic curves, as too long to plan for: T = {horizons}.")
+        lines.append(
+            f"The strategic results leave out T = {horizons}, where the game is too long to plan "
+            "for."
+        )
     points = [p for each in summary["sellers"].values() for p in each["strategic"]["points"]]
     lines += small_budget_sentences(
         [
@@ -262,5 +310,8 @@ def _buyers(result: Reported) -> list[str]:
     )
     lines += left_out_sentences(summary.get("left_out", {}))
     if coarse := [p["rounds"] for p in points if p["stride"] > 1 and not p.get("small_budget")]:
-        lines.append(f"Some plans from T = {min(coarse):,} are coarse: raise audit.plan_rounds.")
+        lines.append(
+            f"From T = {min(coarse):,} on, some plans are coarse, and may miss a better lie. To "
+            "refine them, raise audit.plan_rounds."
+        )
     return lines

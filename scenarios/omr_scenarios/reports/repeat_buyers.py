@@ -39,7 +39,8 @@ def alone_sentence(summary: AuditSummary, seller: str) -> str:
     first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
     saved = first.sellers[seller].extra_surplus
     text = (
-        f"Acting alone, {len(gaining):,} of the {tried:,} repeat buyers{audited} can gain by lying"
+        f"Acting alone, {len(gaining):,} of {counted(tried, 'repeat buyer')}{audited} can gain by "
+        "lying"
     )
     if saved.mean <= 0:
         return f"{text}, but only because they discount the future: in total they pay more."
@@ -73,5 +74,8 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
     if any("not tried" in row for row in rows):
         caption += " Buyers were audited alone only against sellers from which they gain together."
     if any(len({each.sellers[name].searched for each in buyers}) > 1 for name in sellers):
-        caption += " To save time, only the most promising were: `omr audit` tries them all."
+        caption += (
+            " To save time, only the most promising buyers were audited alone. `omr audit` tries "
+            "them all."
+        )
     return Table(title, ["buyer", "rounds", "sum of bids", *sellers], rows, caption)

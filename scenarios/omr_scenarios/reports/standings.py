@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from omr_scenarios.phrases import amount, bound, plus_minus, share
+from omr_scenarios.phrases import bound, plus_minus, rounded, share
 from omr_scenarios.reports.audit.wording import a_round, first_lie_gain, shown_gain, utility_caption
 from omr_scenarios.reports.document import Plot, Table
-from omr_scenarios.reports.floors import mark_floor
+from omr_scenarios.reports.floors import floor_in_words, mark_floor
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above
 from omr_scenarios.summaries.audit import AuditedSeller, Setup
 from omr_scenarios.summaries.compare import CompareSummary
@@ -37,11 +37,11 @@ def gain_in_words(seller: AuditedSeller, summary: Setup) -> str:
         return "undecided" if verdict.kind == "too few episodes" else "none found"
     figures = seller.methods[verdict.shown_by]
     gain, before, late = shown_gain(figures, seller.truthful.utility.mean)
-    size = share(gain.mean, before) or f"+{amount(gain.mean * scale, 3)}"
+    size = share(gain, before) or f"+{rounded(gain, scale, 3)}"
     if late is not None:
         return f"{size} from round {late:,}"
     lie = first_lie_gain(figures, summary)
-    if lie is None or not (since := share(lie.gain.mean, lie.truthful_utility)):
+    if lie is None or not (since := share(lie.gain, lie.truthful_utility)):
         return size
     return f"{size}; {since} from round {lie.round:,}"
 
@@ -50,12 +50,6 @@ def proof_in_words(seller: AuditedSeller, scale: float) -> str:
     if seller.bound is None or seller.bound.vacuous:
         return "none"
     return f"gain at most {bound(seller.bound.gain * scale, upper=True, digits=2)}"
-
-
-def floor_in_words(seller: AuditedSeller, summary: CompareSummary) -> str:
-    if seller.floor is None:
-        return "none" if seller.no_floor else "-"  # an earlier release computed none
-    return a_round(seller.floor.revenue.mean, summary)
 
 
 def standings(summary: CompareSummary) -> Table:
@@ -68,17 +62,18 @@ def standings(summary: CompareSummary) -> Table:
                 name + " (!)" * (seller.outside_assumptions is not None),
                 plus_minus(seller.strategic.revenue, scale / summary.rounds),
                 floor_in_words(seller, summary),
-                a_round(seller.truthful.revenue.mean, summary),
+                a_round(seller.truthful.revenue, summary),
                 gain_in_words(seller, summary),
                 proof_in_words(seller, scale),
             ]
         )
     caption = (
-        "Revenue is a round's, and no equilibrium leaves less than a proven floor. Sellers "
-        "whose intervals overlap share a range of places. " + utility_caption(summary)
+        "Revenue is per round. Strategic revenue is what the best attack found leaves, and a floor "
+        "is proven to hold in every equilibrium. Sellers whose intervals overlap share a range of "
+        "places. " + utility_caption(summary)
     )
     if any(row[1].endswith("(!)") for row in rows):
-        caption += " (!) The game is outside the seller's assumptions."
+        caption += " A seller marked (!) assumes something that is not true of this game."
     header = [
         "place",
         "seller",
@@ -112,23 +107,27 @@ def revenue_plot(
                 means = np.array([each.mean for each in revenues]) * unit
                 margins = np.abs(np.transpose([each.ends for each in revenues]) * unit - means)
                 bars = axes.barh(rows + shift, means, 0.38, xerr=margins, color=shade, label=text)
-                axes.bar_label(bars, [amount(mean, 3) for mean in means], padding=3, fontsize=9)
+                axes.bar_label(
+                    bars, [rounded(each, unit, 3) for each in revenues], padding=3, fontsize=9
+                )
             for row, seller in enumerate(sellers):
                 if seller.floor:
                     mark_floor(axes, seller.floor.revenue.mean * unit, row - 0.38, row)
             if summary.best_flat:
                 flat = summary.best_flat.revenue * unit
-                axes.axvline(flat, color=GREY, linestyle=":", label="best flat price", zorder=0.9)
+                axes.axvline(flat, color=GREY, linestyle=":", label="best single price", zorder=0.9)
             axes.set_yticks(rows, [label(each) for each in case.ranking])
             axes.set_ylim(count - 0.5, -0.5)
             axes.set_title(name)
             axes.grid(axis="y", visible=False)
             axes.margins(x=0.16 if totals else 0.12)
-        axes.set_xlabel("revenue in all" if totals else "revenue a round")
+        axes.set_xlabel("revenue in all" if totals else "revenue per round")
         if totals:
             axes.locator_params(axis="x", nbins=4)
             axes.xaxis.set_major_formatter("{x:,.12g}")
         legend_above(figure)
 
-    caption = "Lies are the best that were found. Black marks span the 95% intervals."
+    caption = (
+        "The buyers' lies are those of the best attack found. Black marks span the 95% intervals."
+    )
     return Plot("ranking", "What each seller earns", caption, draw)

@@ -59,7 +59,7 @@ def _render(parts: list[Part], console: Console) -> str:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     with console.capture() as captured:
         for part in parts:
-            if pieces := _pieces(part, encoding):
+            if pieces := _pieces(part, encoding, console.width):
                 console.print(*pieces, "", sep="\n")
     return "\n".join(line.rstrip() for line in captured.get().rstrip().splitlines()) + "\n"
 
@@ -68,11 +68,13 @@ def _text(encoding: str, words: str, style: str = "") -> Text:
     return Text(encodable(printable(words), encoding), style)
 
 
-def _pieces(part: Part, encoding: str) -> list[RenderableType]:
+def _pieces(part: Part, encoding: str, width: int) -> list[RenderableType]:
     text = partial(_text, encoding)
     match part:
         case Title():
-            return [text(part.text, "bold"), text(part.subtitle, "dim")]
+            fits = len(part.text) + len(part.subtitle) + 3 <= width
+            lines = text(part.text, "bold"), text(part.subtitle, "dim")
+            return [Text(" - " if fits else "\n").join(lines)]
         case NextStep():
             return [Text.assemble(text("Next: ", "bold"), text(part.text))]
         case Verdict():

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omr_scenarios.attacks import ATTACKS
-from omr_scenarios.phrases import capitalised
+from omr_scenarios.phrases import rounded
 from omr_scenarios.reports.audit.wording import who
-from omr_scenarios.reports.document import Plot
+from omr_scenarios.reports.by_context import context_parts
+from omr_scenarios.reports.document import Part, Plot, as_details
 from omr_scenarios.reports.floors import mark_floor
 from omr_scenarios.reports.over_time import prices_plot
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above, panels
@@ -24,17 +25,22 @@ def _colour(method: str) -> str:
     return colour(list(ATTACKS).index(method)) if method in ATTACKS else GREY
 
 
-def plots(summary: AuditSummary, details: Mapping[str, Any]) -> list[Plot]:
+def plots(summary: AuditSummary, details: Mapping[str, Any]) -> list[Part]:
     trained = {
         f"{name}: {method}": (summary.sellers[name], method, play)
         for name, plays in details.items()
         for method, play in plays.items()
         if "learning" in play
     }
-    made = [_gains(summary), _prices(summary, details)]
+    played = _truthful_and_best(summary, details)
+    contexts = {name: play.get("contexts") for name, play in played.items()}
+    made: list[Part] = [_gains(summary), _prices(summary, played)]
+    made += context_parts(contexts, summary.value_scale)
     if trained:
         samples = {name: play["bids"] for name, (_, _, play) in trained.items()}
-        made += [bidding_rule_plot(samples, summary.value_scale), _learning(summary, trained)]
+        made += as_details(
+            bidding_rule_plot(samples, summary.value_scale), _learning(summary, trained)
+        )
     return made
 
 
@@ -60,7 +66,7 @@ def _gains(summary: AuditSummary) -> Plot:
                     axes.barh(place, mean, color=_colour(way), hatch=hatch, edgecolor="white")
                     axes.plot([low, high], [place] * 2, "|-", color="black", linewidth=1)
                     axes.annotate(
-                        f"{mean:,.0f}" if abs(mean) >= 1000 else f"{mean:.3g}",
+                        rounded(estimate, unit, 3),
                         (max(high, 0), place),
                         xytext=(4, 0),
                         textcoords="offset points",
@@ -76,35 +82,44 @@ def _gains(summary: AuditSummary) -> Plot:
         gains.set_yticks(places, names)
         gains.invert_yaxis()
         gains.set_title("Buyer's gain")
-        revenues.set_title("Revenue a round")
+        revenues.set_title("Revenue per round")
         for axes in gains, revenues:
             axes.grid(axis="y", visible=False)
             axes.margins(x=0.25)
             axes.locator_params(axis="x", nbins=4)
         figure.set_size_inches(WIDTH, 0.9 + 0.32 * place)
 
-    caption = "Gain is utility less truthful utility. Black marks span the 95% intervals."
+    caption = (
+        "Gain is the buyer's utility under an attack, minus its utility with truthful bids. "
+        "Black marks span the 95% intervals."
+    )
     if any(each.floor for each in sellers.values()):
         caption += " The line across a seller's bars is its proven floor on revenue."
     if any(each.exact and each.exact.upper_bound for each in sellers.values()):
-        caption += " Hatched bars are of a buyer that is told the seller's coins."
+        caption += (
+            " Hatched bars are upper bounds, for a buyer who knows the seller's random draws."
+        )
     return Plot("gains", "Gains and revenue", caption, draw)
 
 
-def _prices(summary: AuditSummary, details: Mapping[str, Any]) -> Plot:
-    curves = {}
+def _truthful_and_best(summary: AuditSummary, details: Mapping[str, Any]) -> dict[str, Any]:
+    played = {}
     for name, plays in details.items():
         methods, strategic = summary.sellers[name].methods, summary.sellers[name].strategic
         gains = {way: methods[way].gain.mean for way in plays if way != "truthful"}
         # The way comes first, so that it survives when a long name is cut short.
-        curves[f"truthful, against {name}"] = plays["truthful"]["curves"]
+        played[f"truthful, against {name}"] = plays["truthful"]
         if gains:
             best = max(gains, key=gains.__getitem__)
             best = strategic.method if strategic and strategic.method in gains else best
-            curves[f"{best}, against {name}"] = plays[best]["curves"]
-    plot = prices_plot(curves, summary.value_scale)
+            played[f"{best}, against {name}"] = plays[best]
+    return played
+
+
+def _prices(summary: AuditSummary, played: Mapping[str, Any]) -> Plot:
+    plot = prices_plot({name: play["curves"] for name, play in played.items()}, summary.value_scale)
     caption = (
-        f"{capitalised(who(summary))}'s own rounds, under truthful bids and the best strategy "
+        f"These are the rounds of {who(summary)}, under truthful bids and under the best attack "
         f"found. {plot.caption}"
     )
     return Plot(plot.name, plot.title, caption, plot.draw)
@@ -126,5 +141,7 @@ def _learning(summary: AuditSummary, trained: Mapping[str, Any]) -> Plot:
         figure.axes[0].set_ylabel("utility")
         legend_above(figure)
 
-    caption = "Mean utility in the training games, in which the buyer still explores."
+    caption = (
+        "This is the mean utility in the training games, in which the buyer also tries random bids."
+    )
     return Plot("learning", "Learning curves", caption, draw)

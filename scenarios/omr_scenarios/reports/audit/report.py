@@ -1,140 +1,121 @@
 """The report of `omr audit`."""
 
 from omr_scenarios.attacks import ATTACKS
-from omr_scenarios.phrases import amount, bound, capitalised, counted, listed, plus_minus, share
+from omr_scenarios.phrases import bound, capitalised, counted, listed
 from omr_scenarios.reports.audit.own_policy import own_policy_verdicts
 from omr_scenarios.reports.audit.plots import plots
-from omr_scenarios.reports.audit.strategies import attack_notes
+from omr_scenarios.reports.audit.strategies import attack_notes, coarse_sentence
+from omr_scenarios.reports.audit.tables import attacks_table, sellers_table
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts, verdict_on
 from omr_scenarios.reports.audit.wording import (
-    a_round,
+    SCOPE,
     control_sentence,
-    first_lie_gain,
+    is_failed,
     limits,
-    utility_caption,
+    small_budget_sentences,
     warning_parts,
-    who,
-    within_proof,
 )
-from omr_scenarios.reports.document import Notes, Part, Reported, Table, Title, Verdict
+from omr_scenarios.reports.document import (
+    NextStep,
+    Notes,
+    Part,
+    Reported,
+    Title,
+    Verdict,
+    as_details,
+)
 from omr_scenarios.reports.floors import floor_notes
 from omr_scenarios.reports.repeat_buyers import alone_table
-from omr_scenarios.reports.wording import setup_notes, title
+from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
 from omr_scenarios.summaries.audit import AuditSummary
 from omr_scenarios.summaries.migrations import read
 
 
 def present(result: Reported) -> list[Part]:
     summary, plays = read(AuditSummary, result.summary), result.details["sellers"]
-    heading = title(result.summary)
+    heading, sellers = title(result.summary), summary.sellers
     parts: list[Part] = [Title(heading.text, f"Can a buyer gain by lying? {heading.subtitle}")]
     parts += few_rounds(summary)
-    controls = _controls(summary)
-    for name in summary.sellers:
-        parts.append(verdict_on(summary, name, plays[name]))
-        parts += warning_parts({name: summary.sellers[name].warnings})
-        parts += own_policy_verdicts(summary, name)
-        if name in controls:
-            parts.append(controls[name])
-    parts += twin_verdicts(summary)
-    parts.append(_table(summary))
-    if summary.repeat_buyers:
-        parts.append(alone_table(summary))
+    for name in sellers:
+        parts += [verdict_on(summary, name, plays[name]), *own_policy_verdicts(summary, name)]
+    passed = [f"{subject}: {text}" for subject, text in _controls(summary, failed=False)]
     return [
         *parts,
-        *floor_notes(summary, reasons=False),
-        *attack_notes(summary),
+        *twin_verdicts(summary),
+        *warning_parts({name: seller.warnings for name, seller in sellers.items()}),
+        *(Verdict(subject, text) for subject, text in _controls(summary, failed=True)),
+        *note(*_caveats(summary)),
+        sellers_table(summary),
+        _next_step(summary),
         *plots(summary, plays),
+        *as_details(
+            attacks_table(summary),
+            *([alone_table(summary)] if summary.repeat_buyers else []),
+            Notes("Controls: can these attacks find a gain that is there?", passed),
+            *floor_notes(summary, reasons=False),
+            *attack_notes(summary),
+        ),
         *setup_notes(result.summary),
-        Notes("What this does not show", _limits(summary)),
+        *further_limits(_limits(summary)),
     ]
 
 
-def _controls(summary: AuditSummary) -> dict[str, Verdict]:
-    """Each finding once, by the last of the sellers that share it."""
+def _controls(summary: AuditSummary, *, failed: bool) -> list[tuple[str, str]]:
+    """Each finding once, under the names of the sellers that share it."""
     sharing: dict[str, list[str]] = {}
-    for name in summary.sellers:
-        if control := summary.controls.get(name):
-            sharing.setdefault(control_sentence(control, summary.value_scale), []).append(name)
-    return {
-        names[-1]: Verdict(f"control for {listed(names, 'and')}", sentence)
-        for sentence, names in sharing.items()
-    }
+    for name, controls in summary.controls.items():
+        if controls and is_failed(controls) == failed:
+            sharing.setdefault(control_sentence(controls, summary.value_scale), []).append(name)
+    return [(f"Control for {listed(names, 'and')}", text) for text, names in sharing.items()]
 
 
-def _table(summary: AuditSummary) -> Table:
-    scale, rows, remarks = summary.value_scale, [], [utility_caption(summary)]
-    for name, seller in summary.sellers.items():
-        utility = seller.truthful.utility.mean
-        revenue = a_round(seller.truthful.revenue.mean, summary)
-        rows.append([name, "truthful", amount(utility * scale), "", "", revenue])
-        for method, figures in seller.methods.items():
-            gain = figures.gain
-            shown = plus_minus(within_proof(gain, seller.verdict.at_most), scale)
-            if figures.upper_bound:
-                shown = f"at most {bound(gain.mean * scale, upper=True)}"
-            elif figures.lies == 0:
-                shown = "0*"
-            after = amount((utility + gain.mean) * scale)
-            revenue = a_round(figures.revenue.mean, summary) if figures.whole_game else "-"
-            rows.append(
-                [name, seller.label(method), after, shown, share(gain.mean, utility), revenue]
-            )
-            for later in filter(None, [first_lie_gain(figures, summary), figures.later]):
-                before, gained = later.truthful_utility, later.gain.mean
-                cells = amount((before + gained) * scale), plus_minus(later.gain, scale)
-                way = f"{method}, from round {later.round:,}"
-                rows.append([name, way, *cells, share(gained, before), ""])
-    if any(row[5] == "-" for row in rows):
-        remarks.append("- The method saw only the game's opening, so its revenue is no finding.")
-    if any(row[3] == "0*" for row in rows):
-        remarks.append("* The method settled on truthful bids.")
+def _caveats(summary: AuditSummary) -> list[str]:
+    sellers = summary.sellers
+    used = {method for seller in sellers.values() for method in seller.methods}
+    return [
+        *limits(summary),
+        *(attack.caveat for name, attack in ATTACKS.items() if name in used),
+        *small_budget_sentences([name for name, each in sellers.items() if each.small_budget]),
+        coarse_sentence([summary]),
+    ]
+
+
+def _next_step(summary: AuditSummary) -> NextStep:
     sellers = summary.sellers.values()
-    tried = max(len(each.sampled) for each in sellers)
-    if tried > 1 and any(each.verdict.shown_by in each.sampled for each in sellers):
-        remarks.insert(1, f'"At least" allows for having tried {tried} methods.')
-    if any(each.exact for each in sellers):
-        remarks.append("The truthful and exact rows are expectations, with no sampling error.")
-    header = ["seller", "bids by", "utility", "gain", "gain %", "revenue a round"]
-    heading = f"What {who(summary)} gains, and what the seller earns"
-    return Table(heading, header, rows, " ".join(remarks), labels=2)
+    is_exposed = any(each.verdict.kind == "manipulable" and each.delay is None for each in sellers)
+    if is_exposed and not (summary.hardening or summary.certifying):
+        return NextStep("To try a remedy, add --harden or --certify.")
+    facts = {key for seller in sellers for key in seller.model_fields_set}
+    dials = " or ".join(dial for dial in ("rho", "delay") if dial in facts)
+    if dials and not (summary.hardening or summary.certifying):
+        return NextStep(f"To see whether another {dials} would earn more, run `omr frontier`.")
+    return NextStep("To rank sellers by their revenue when buyers lie, run `omr compare`.")
 
 
 def _limits(summary: AuditSummary) -> list[str]:
-    sellers, seeds, lines = summary.sellers, summary.seeds, []
-    if not all(seller.exact for seller in sellers.values()):
-        lines.append(
-            "A better strategy may exist: only a proven bound or --method exact limits the gain."
-        )
-    for name, seller in sellers.items():
+    episodes, lines = counted(summary.seeds, "episode"), []
+    for name, seller in summary.sellers.items():
         alike = [
             method
             for method, figures in seller.methods.items()
             if figures.episodes_alike and figures.lies != 0
         ]
-        if alike and seeds > 1:
+        if alike and summary.seeds > 1:
             lines.append(
-                f"Against {name}, {listed(alike, 'and')} gained the same in every episode. An "
-                "interval of no width is not certainty: it misses any coin too rare to come up "
-                f"in {counted(seeds, 'episode')}."
+                f"Against {name}, {listed(alike, 'and')} gained the same in every episode, so the "
+                "interval has zero width. A rare random event may still change the gain, and "
+                f"simply not have occurred in {episodes}."
             )
         if any(figures.unseen for figures in seller.methods.values()):
             lines.append(
-                f"{name} feeds back too few bids in {counted(seeds, 'episode')} to show what a lie "
-                "gains by moving its prices, so SUM's bound is added to each interval's upper end, "
-                "which then stops at that bound."
+                f"{name} learns from so few bids that {episodes} may not include the rare cases "
+                "in which a lie changes its later prices. To allow for those, the upper end of "
+                "each gain's interval is raised, but not above SUM's proven bound on any gain."
             )
         if seller.bound is not None and seller.bound.vacuous:
-            size = bound(seller.bound.gain * summary.value_scale, upper=True)
-            whose = capitalised(seller.bound.name)
-            lines.append(f"{whose} bound on the gain against {name} is {size}, which is vacuous.")
-    used = {method for seller in sellers.values() for method in seller.methods}
-    lines += [attack.caveat for name, attack in ATTACKS.items() if name in used and attack.caveat]
-    lines += limits(summary)
-    facts = {key for seller in sellers.values() for key in seller.model_fields_set}
-    if dials := [dial for dial in ("rho", "delay") if dial in facts]:
-        lines.append(
-            f"Whether another {' or '.join(dials)} would earn more is what `omr frontier` asks."
-        )
-    lines.append("The findings are for this market, horizon and discount only.")
-    return lines
+            size = bound(seller.bound.gain * summary.value_scale, upper=True, digits=3)
+            lines.append(
+                f"{capitalised(seller.bound.name)} proven bound on the gain against {name} is "
+                f"{size}. That is vacuous: the buyer would gain no more if every good were free."
+            )
+    return [*lines, SCOPE]

@@ -5,7 +5,7 @@ from typing import Any
 
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.base import Record
-from omr_scenarios.reports.audit.wording import a_round
+from omr_scenarios.phrases import rounded_pair
 from omr_scenarios.reports.document import Notes
 from omr_scenarios.summaries.audit import AuditSummary, Findings, MethodResult, Setup
 
@@ -27,21 +27,27 @@ def ties_sentence(seller: Findings, summary: Setup) -> str:
     """The range of revenue among strategies that are as good for the buyer, and its cause."""
     if seller.strategic is None or (ties := seller.strategic.revenue_range) is None:
         return ""
-    lower, upper = a_round(ties.lower, summary), a_round(ties.upper, summary)
-    span = f"so revenue may be anything from {lower} to {upper} a round. The lower is reported."
+    revenue = seller.strategic.revenue
+    least, most = (revenue.shifted(end - revenue.mean) for end in (ties.lower, ties.upper))
+    lower, upper = rounded_pair(least, most, summary.value_scale / summary.rounds, 3, differ=True)
     figures = seller.methods[seller.strategic.method]
     if figures.is_exact:
-        return (
-            "Several strategies tie for the buyer, as when a price equals its value or a lie "
-            f"changes no purchase, {span}"
+        cause = (
+            "Several strategies tie as the buyer's best response, as happens when a price equals "
+            "its value or a lie changes no purchase."
         )
-    if figures.revenue_range is None:
-        return f"The lies that were found could not be told from the truth for the buyer, {span}"
-    if figures.facts.get("refuses_ties"):
-        return f"Where a price equals its value the buyer does as well to refuse it, a tie, {span}"
+    elif figures.revenue_range is None:
+        cause = "The lies that were found give the buyer about the same utility as truthful bids."
+    elif figures.facts.get("refuses_ties"):
+        cause = "When a price equals the buyer's value, buying and refusing tie for the buyer."
+    else:
+        cause = (
+            "Some lies here cost the buyer nothing, because they lose no purchase, but they pay "
+            "off only much later. A buyer may or may not bother with them."
+        )
     return (
-        "A lie here costs the buyer nothing, as it loses no purchase, but pays only long after it "
-        f"is told. A buyer may not bother with such lies, {span}"
+        f"{cause} Depending on the buyer's choice, revenue may be anything from {lower} to {upper} "
+        "per round, and the lower figure is reported."
     )
 
 
@@ -57,8 +63,8 @@ def attack_notes(summary: AuditSummary, *, only_coarse: bool = False) -> list[No
     return [Notes(*each) for each in lines.items()]
 
 
-def finer_budgets(cases: Iterable[AuditSummary]) -> str:
-    """The flags that would refine every coarse strategy in these audits, if there is one."""
+def coarse_sentence(cases: Iterable[AuditSummary]) -> str:
+    """How to refine every coarse strategy in these audits, if there is one."""
     advised = [
         (key.name, finer)
         for case in cases
@@ -69,4 +75,8 @@ def finer_budgets(cases: Iterable[AuditSummary]) -> str:
         if (finer := attack.finer_budget(_record(figures, case)))
     ]
     largest = dict(sorted(advised))
-    return " ".join(f"--set audit.{name}={budget:_}" for name, budget in largest.items())
+    flags = " ".join(f"--set audit.{name}={budget:_}" for name, budget in largest.items())
+    return flags and (
+        "To stay within its budget, the search for lies was coarse, and may have missed a better "
+        f"one. For a finer and slower search, add {flags}."
+    )

@@ -3,12 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from omr_scenarios.phrases import amount, bound, bracketed, capitalised, counted, listed, share
+from omr_scenarios.phrases import (
+    at_least,
+    bound,
+    bracketed,
+    capitalised,
+    counted,
+    listed,
+    rounded,
+    rounded_pair,
+    share,
+)
 from omr_scenarios.reports.audit.strategies import strategy, ties_sentence
 from omr_scenarios.reports.audit.wording import (
     a_round,
     first_lie_gain,
-    roughly_a_round,
+    is_failed,
     shown_gain,
     who,
 )
@@ -19,6 +29,7 @@ from omr_scenarios.reports.floors import (
     small_lies_sentence,
 )
 from omr_scenarios.reports.repeat_buyers import alone_sentence
+from omr_scenarios.reports.wording import revenue_change
 from omr_scenarios.summaries.audit import (
     SMALL_LIES,
     AuditedSeller,
@@ -39,13 +50,13 @@ def few_rounds(summary: AuditSummary) -> list[Verdict]:
     has = f"only {counted(rounds, 'round')}" if rounds <= 3 else f"{rounds:,} rounds, far apart"
     other = "--buyer" if summary.buyer_id is None else "--buyer-id"
     text = (
-        f"{who(summary)} has {has}: too few rounds for a lie to pay, so finding no gain says "
-        "little of the seller. "
+        f"{capitalised(who(summary))} bids in {has}. That is too few rounds for a lie to pay, so "
+        "finding no gain says little about the seller. "
     )
     if summary.buyers >= summary.rounds and rounds == 1:
         text += "No buyer returns here, so only a cartel could gain: try --cartel all."
     else:
-        text += f"Audit another with {other}, or several with --cartel top:10."
+        text += f"Audit another buyer with {other}, or several together with --cartel top:10."
     return [Verdict("Note", text)]
 
 
@@ -54,20 +65,22 @@ def verdict_on(summary: AuditSummary, name: str, plays: Mapping[str, Any]) -> Ve
     verdict, ceiling = seller.verdict, _at_most(summary, seller)
     closing = [
         ties_sentence(seller, summary),
-        small_lies_sentence(seller, summary),
         floor_sentence(seller, summary),
+        small_lies_sentence(seller, summary),
     ]
     if summary.repeat_buyers:
         closing.append(alone_sentence(summary, name))
     if outside := seller.outside_assumptions:
         closing.append(f"This game is outside its assumptions: {outside}.")
     if verdict.kind == "manipulable":
-        sentences = [*_manipulation(summary, seller, plays), capitalised(ceiling), *closing]
-        if not (summary.hardening or summary.certifying) and seller.delay is None:
-            sentences.append("For a remedy, add --harden or --certify.")
+        sentences = [*_manipulation(summary, seller, plays), ceiling, *closing]
         return Verdict(name, " ".join(filter(None, sentences)), "bad")
-    opening = "; ".join(filter(None, [_finding(summary, seller), ceiling])).removesuffix(".") + "."
-    sentences = [opening, _cost_of_robustness(summary, name), *closing]
+    sentences = [
+        _finding(summary, seller),
+        ceiling or _no_proof(summary, name),
+        _cost_of_robustness(summary, name),
+        *closing,
+    ]
     if is_harmed_by_small_lies(seller):
         return Verdict(name, " ".join(filter(None, sentences)), "bad")
     small = _SMALL_SHARE * seller.truthful.utility.mean
@@ -91,73 +104,95 @@ def _twin_verdict(summary: AuditSummary, subject: str, figures: Hardening) -> Ve
         low, high = difference.ends
         if low <= 0 <= high:
             return "makes no clear difference"
-        size = a_round(abs(difference.mean), summary)
-        return f"{more if low > 0 else less} {size} a round"
+        size = a_round(difference, summary).removeprefix("-")
+        return f"{more if low > 0 else less} {size} per round"
 
-    text = (
-        f"{'rounding bids at random, holding them' if twin.grain else 'holding bids'} back for "
-        f"{counted(twin.delay or 0, 'round')}, and posting a share "
-        f"{twin.epsilon:g} of random prices, "
-        f"{change(figures.cost, 'costs', 'adds')} against truthful buyers"
-    )
+    rounds = "rounds bids down at random, " * bool(twin.grain)
+    sentences = [
+        f"the variant {figures.twin} {rounds}waits {counted(twin.delay or 0, 'round')} before it "
+        f"learns from a bid, and posts a random price in {100 * (twin.epsilon or 0):g}% of rounds.",
+        f"With truthful buyers, this {change(figures.cost, 'costs the seller', 'adds')}.",
+    ]
     if figures.saving is not None:
-        text += f", and {change(figures.saving, 'saves', 'loses')} against the strategic one"
+        saving = change(figures.saving, "saves the seller", "costs the seller")
+        sentences.append(f"With a strategic buyer, it {saving}.")
     if not twin.learns:
-        text += (
-            ". The game is too short for that delay: the twin learns next to nothing. It needs "
-            "more rounds, or less patient buyers"
+        sentences.append(
+            "The game is too short for that delay, so the variant learns next to nothing. It needs "
+            "more rounds, or less patient buyers."
         )
     pays = twin.learns and figures.saving is not None and figures.saving.ends[0] > 0
-    return Verdict(subject, f"{text}.", "good" if pays else "neutral")
+    return Verdict(subject, " ".join(sentences), "good" if pays else "neutral")
 
 
 def _finding(summary: AuditSummary, seller: AuditedSeller) -> str:
     verdict, sampled = seller.verdict, seller.sampled
     if verdict.kind == "too few episodes":
-        gains = {name: (each.later or each).gain.mean for name, each in sampled.items()}
-        best = max(gains, key=gains.__getitem__)
+        gains = {name: (each.later or each).gain for name, each in sampled.items()}
+        best = max(gains, key=lambda name: gains[name].mean)
         return (
-            f"undecided: {best} gained {amount(gains[best] * summary.value_scale)}, but in "
-            f"{counted(summary.seeds, 'episode')} that may be luck (raise --seeds)"
+            f"undecided: the {best} attack gained {rounded(gains[best], summary.value_scale)}, but "
+            f"in {counted(summary.seeds, 'episode')} that may be luck (raise --seeds)."
         )
+    if not sampled:
+        return ""
     among = "" if verdict.bounded_by in seller.methods else _among(summary)
-    return f"no gain found by {listed([*sampled], 'or')}{among}" if sampled else ""
+    return f"no gain found by the {listed([*sampled], 'or')} attack{among}."
+
+
+def _no_proof(summary: AuditSummary, name: str) -> str:
+    if summary.sellers[name].verdict.kind != "no gain found":
+        return ""
+    controls = summary.controls.get(name)
+    if not controls or is_failed(controls):
+        return "This is not a proof, and a better attack may exist."
+    others = listed(list(dict.fromkeys(each.seller for each in controls.values())), "or")
+    return f"This is not a proof, although each attack tried does find a gain against {others}."
 
 
 def _among(summary: AuditSummary) -> str:
-    return "" if summary.bids is None else " among these bids"
+    return "" if summary.bids is None else " among the allowed bids"
+
+
+def headline_method(seller: AuditedSeller) -> str | None:
+    """The method whose gain is reported for a seller that is manipulable."""
+    verdict, methods, utility = seller.verdict, seller.methods, seller.truthful.utility.mean
+    if verdict.shown_by is None or verdict.at_least is None:
+        return None
+    # The strategy that sets revenue tells the whole story, if it gains as much.
+    if seller.strategic and (strategic := seller.strategic.method) in methods:
+        gain, _, start = shown_gain(methods[strategic], utility)
+        is_as_late = start == shown_gain(methods[verdict.shown_by], utility)[2]
+        if is_as_late and gain.mean >= verdict.at_least:
+            return strategic
+    return verdict.shown_by
 
 
 def _manipulation(
     summary: AuditSummary, seller: AuditedSeller, plays: Mapping[str, Any]
 ) -> list[str]:
-    scale, verdict, methods = summary.value_scale, seller.verdict, seller.methods
-    utility, method = seller.truthful.utility.mean, verdict.shown_by
-    assert method is not None and verdict.at_least is not None
-    late = shown_gain(methods[method], utility)[2]
-    # One strategy tells the whole story, if the headline's gains as much.
-    if seller.strategic and (headline := seller.strategic.method) in methods:
-        gain, _, start = shown_gain(methods[headline], utility)
-        if start == late and gain.mean >= verdict.at_least:
-            method = headline
-    gain, before, _ = shown_gain(methods[method], utility)
+    scale, least, method = summary.value_scale, seller.verdict.at_least, headline_method(seller)
+    assert method is not None and least is not None
+    figures, utility = seller.methods[method], seller.truthful.utility
+    gain, truthful, late = shown_gain(figures, utility.mean)
+    start = utility.shifted(truthful - utility.mean)
+    before, after = rounded_pair(start, start.shifted(gain.mean), scale, differ=True)
     since = "" if late is None else f" from round {late:,}"
     return [
-        f"manipulable{since}: gain of at least {bound(verdict.at_least * scale, upper=False)}"
-        f"{_among(summary)}.",
-        f"By {strategy(method, methods[method], plays, summary)}, {who(summary)} "
-        f"raises its utility{since and ', counted from that round,'} from {amount(before * scale)} "
-        f"to {amount((before + gain.mean) * scale)}{bracketed(share(gain.mean, before))}.",
-        _from_first_lie(methods[method], summary) if late is None else "",
+        f"manipulable{since}: gain of at least {at_least(least, gain, scale)}{_among(summary)}.",
+        f"By {strategy(method, figures, plays, summary)}, {who(summary)} raises its "
+        f"utility{since and ', counted from that round,'} from {before} to {after}"
+        f"{bracketed(share(gain, truthful))}.",
+        _from_first_lie(figures, summary) if late is None else "",
         _revenue(summary, seller, method),
     ]
 
 
 def _from_first_lie(figures: MethodResult, summary: AuditSummary) -> str:
     lie = first_lie_gain(figures, summary)
-    size = lie and share(lie.gain.mean, lie.truthful_utility)
+    size = lie and share(lie.gain, lie.truthful_utility)
     return (
-        f"Counted from its first lie, in round {lie.round:,}, the gain is {size}."
+        f"If utility is counted from its first lie, in round {lie.round:,}, the gain is {size}."
         if lie and size
         else ""
     )
@@ -167,29 +202,39 @@ def _revenue(summary: AuditSummary, seller: AuditedSeller, method: str) -> str:
     revenue, opening = seller.methods[method].revenue, "The seller's"
     if (strategic := seller.strategic) and strategic.method not in (method, SMALL_LIES):
         revenue = strategic.revenue
-        opening = f"Against a buyer who optimises all game long ({strategic.method}), the seller's"
+        opening = (
+            f"Under the {strategic.method} attack, which optimises the whole game, the seller's"
+        )
+        if strategic.method == "truthful":
+            opening = "Over the whole game no attack beats truthful bids, so the seller's"
     elif not seller.methods[method].whole_game:
         return (
-            f"As {method} saw only the game's opening, what the seller then earns is not known: "
-            "--method plan finds that."
+            f"The {method} attack optimised only the first part of the game, so the seller's "
+            "revenue "
+            "against a strategic buyer is not known. To find it, use --method plan."
         )
-    before, after = (a_round(each.mean, summary) for each in (seller.truthful.revenue, revenue))
-    return f"{opening} revenue goes from {before} a round to {after}."
+    change = revenue_change(seller.truthful.revenue, revenue, summary.value_scale / summary.rounds)
+    return f"{opening} revenue {change}."
 
 
 def _at_most(summary: AuditSummary, seller: AuditedSeller) -> str:
     verdict = seller.verdict
     if verdict.at_most is None:
         return ""
-    most = f"gain at most {bound(verdict.at_most * summary.value_scale, upper=True)}"
+    most, since = verdict.at_most * summary.value_scale, ""
     if verdict.from_round > summary.discount_from:
-        most = f"from round {summary.discount_from:,}, {most}"
+        since = f", with utility counted from round {summary.discount_from:,}"
     if verdict.bounded_by == "bound" and seller.bound:
-        return f"{most} for any strategy, by {seller.bound.name} proven bound."
-    text = f"{most}{_among(summary)}, by the exact method"
-    if seller.exact and seller.exact.upper_bound:
-        return f"{text} (an upper bound: its buyer is told the seller's coins)."
-    return f"{text}."
+        size, proof = bound(most, upper=True, digits=3), f"{seller.bound.name} proven bound"
+        among = ""
+    else:
+        size, proof, among = bound(most, upper=True), "the exact method", _among(summary)
+    text = f"By {proof}, any strategy{among} can gain at most {size}{since}."
+    if verdict.kind == "gain at most":  # this sentence then opens the verdict
+        text = f"gain at most {size} for any strategy{among}, by {proof}{since}."
+    if verdict.bounded_by != "bound" and seller.exact and seller.exact.upper_bound:
+        text += " That is an upper bound: it assumes a buyer who knows the seller's random draws."
+    return text
 
 
 def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
@@ -197,19 +242,23 @@ def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
     sellers = summary.sellers
     truthful = sellers[name].truthful
     richest = max(sellers, key=lambda each: sellers[each].truthful.revenue.mean)
-    most = roughly_a_round(sellers[richest].truthful.revenue, summary)
-    earned = roughly_a_round(truthful.revenue, summary)
+    unit = summary.value_scale / summary.rounds
+    earned, most = rounded_pair(truthful.revenue, sellers[richest].truthful.revenue, unit, 3)
     when = "from truthful bids"
     if summary.buyers > 1:
         when = f"while {who(summary)} is truthful"
-    earns = f"{when} the seller earns {earned} a round"
+    earns = f"earns {earned} per round {when}"
     if most != earned:
-        earns += f" to {richest}'s {most}"
+        earns += f", where {richest} earns {most}"
     if not sellers[name].learns:
-        return f"But its delay leaves it next to no time to learn: {earns}."
+        return f"But the delay leaves the seller next to no time to learn: it {earns}."
     if sellers[name].rho is None or truthful.updates is None:
-        return f"{capitalised(earns)}."
-    updates, rounds = truthful.updates.mean, counted(summary.rounds, "round")
-    if updates < 0.5:
-        return f"But SUM has made about 0 updates in {rounds}, so it has hardly learnt: {earns}."
-    return f"SUM has made about {counted(round(updates), 'update')} in {rounds}, and {earns}."
+        return f"The seller {earns}."
+    updates = round(truthful.updates.mean)
+    learns = f"learns from about {updates:,} of the {counted(summary.rounds, 'bid')}"
+    if updates == 0:
+        return (
+            f"But SUM has hardly learnt: it uses about 0 of the {summary.rounds:,} bids, and "
+            f"{earns}."
+        )
+    return f"The seller {learns}, and {earns}."

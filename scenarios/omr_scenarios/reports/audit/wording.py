@@ -1,27 +1,20 @@
 """The sentences that an audit, a frontier and a comparison have in common."""
 
-import math
 from collections.abc import Mapping, Sequence
 
-from omr_scenarios.phrases import amount, counted, listed, plus_minus, share
+from omr_scenarios.phrases import Figure, listed, plus_minus, rounded, share
 from omr_scenarios.reports.document import Verdict
+from omr_scenarios.reports.wording import RECORDED_BIDS
 from omr_scenarios.summaries.audit import Control, FirstLie, MethodResult, Setup
 from omr_scenarios.summaries.base import Heading, Interval
 
 _LATE_WEIGHT = 0.75  # of the round of a first lie, against that of the first round
+SCOPE = "These findings hold only for this market, this number of rounds and this discount."
 
 
-def a_round(revenue: float, summary: Heading) -> str:
-    return amount(revenue * summary.value_scale / summary.rounds, 3)
-
-
-def roughly_a_round(revenue: Interval, summary: Setup) -> str:
-    """For a sentence: without the third digit, if the interval leaves that one open."""
-    if revenue.low is None or revenue.mean <= 0:
-        return a_round(revenue.mean, summary)
-    unit = summary.value_scale / summary.rounds
-    mean, margin = revenue.mean * unit, (revenue.mean - revenue.low) * unit
-    return amount(mean, 2 if margin > 10 ** (math.floor(math.log10(mean)) - 2) else 3)
+def a_round(revenue: Figure, summary: Heading) -> str:
+    """An episode's revenue, in currency per round."""
+    return rounded(revenue, summary.value_scale / summary.rounds, 3)
 
 
 def who(summary: Setup) -> str:
@@ -52,40 +45,47 @@ def shown_gain(figures: MethodResult, truthful: float) -> tuple[Interval, float,
 
 
 def control_sentence(controls: Mapping[str, Control], scale: float) -> str:
+    """To follow "control:". Only an attack that searches has a budget; a fixed policy has none."""
     found: dict[str, list[str]] = {}
-    missed = []
     for method, control in controls.items():
         if control.succeeded:
-            size = share(control.gain.mean, control.truthful_utility.mean)
+            size = share(control.gain, control.truthful_utility.mean)
             found.setdefault(control.seller, []).append(
                 f"{method} gained {size or plus_minus(control.gain, scale)}"
             )
-        else:
-            missed.append(method)
-    sentences = [f"{listed(gains, 'and')} against {seller}" for seller, gains in found.items()]
+    same = "the same policy was also played"
+    if any(control.budget for control in controls.values()):
+        attacks = "attack was" if len(controls) == 1 else "attacks were"
+        same = f"the same {attacks} also run, on the same budget,"
+    sentences = [f"{same} against a seller that lies are known to exploit."]
+    sentences += [f"Against {seller}, {listed(gains, 'and')}." for seller, gains in found.items()]
     if any(control.undecided for control in controls.values()):
-        sentences[-1] += ", though in too few episodes to be sure"
-    if missed:
+        sentences.append("There were too few episodes to be sure of that.")
+    if missed := [method for method, control in controls.items() if not control.succeeded]:
         sentences.append(
-            f"{listed(missed, 'and')} showed no gain even against "
-            f"{controls[missed[0]].seller}, so finding none here says little"
+            f"Even against {controls[missed[0]].seller}, {listed(missed, 'and')} showed no gain, "
+            f"so {'its' if len(missed) == 1 else 'their'} failure to gain here says little."
         )
-    return f"on the same budget, {'; '.join(sentences)}."
+    return " ".join(sentences)
+
+
+def is_failed(controls: Mapping[str, Control]) -> bool:
+    return not all(control.succeeded for control in controls.values())
 
 
 def utility_caption(summary: Setup) -> str:
-    text = f"Utility is value less price, discounted by {summary.discount:g} a round"
+    text = (
+        "Gain is the extra utility from lying. Utility is value minus price, discounted by "
+        f"{summary.discount:g} per round"
+    )
     if summary.discount_from > 1:
-        text += (
-            f" from round {summary.discount_from:,}, the buyer's first "
-            "(from round 1 next to nothing would be left)"
-        )
+        text += f", starting from round {summary.discount_from:,}, in which the buyer first bids"
+    text += "."
     if summary.table is not None:
-        text += ", in the file's currency"
+        text += " Amounts are in the file's currency."
     if summary.seeds == 1:
-        return text + ". One episode gives no interval."
-    episodes = counted(summary.seeds, "episode")
-    return text + f". ± is a 95% interval, over {episodes} that no method had seen."
+        return text + " One episode gives no interval."
+    return text + " ± is a 95% interval."
 
 
 def first_lie_gain(figures: MethodResult, summary: Setup) -> FirstLie | None:
@@ -122,32 +122,36 @@ def warning_parts(warnings: Mapping[str, Sequence[str]]) -> list[Verdict]:
 
 
 def small_budget_sentences(names: list[str]) -> list[str]:
-    text = (
-        "met the attacks on small budgets, as a proof limits any gain to under 0.5% of the utility."
-    )
-    return [f"{listed(names, 'and')} {text}"] if names else []
+    if not names:
+        return []
+    return [
+        f"The attacks on {listed(names, 'and')} had small budgets, because a proof already limits "
+        "any gain to under 0.5% of the buyer's utility."
+    ]
 
 
 def limits(summary: Setup) -> list[str]:
+    """How the audit was restricted, which any reader of its findings needs to know."""
     lines = []
     if summary.bids is not None:
         bids = ", ".join(f"{bid * summary.value_scale:g}" for bid in summary.bids)
-        lines.append(f"Every method could bid only {bids} or the value. Other bids may gain more.")
+        lines.append(f"The buyer could bid only its value or {bids}. Other bids may gain more.")
     lines += left_out_sentences(summary.left_out)
     cartel = summary.cartel
     if cartel is not None:
         lines.append(
-            "A cartel is one buyer who holds all its members' rounds, and is as patient as the "
-            "most patient. Whether they would keep to it is what `omr equilibria` asks."
+            "A cartel is treated as one buyer, who bids in all its members' rounds and is as "
+            "patient as the most patient of them. Whether each member would stay in it is a "
+            "question for `omr equilibria`."
         )
     if summary.buyers > len(cartel or [0]):
         lines.append(
-            f"Only {who(summary)} changes its bids, and the others play as the scenario says."
-            + " For several at once, see --cartel." * (cartel is None)
+            f"Only {who(summary)} changes its bids, and the others bid as the scenario specifies."
+            + " To let several buyers collude, add --cartel." * (cartel is None)
         )
     if summary.table is not None:
         lines.append(
-            "The recorded bids are taken as true values, which real bids need not be. A buyer who "
-            "plans here knows the whole table in advance, which a real one does not."
+            f"{RECORDED_BIDS} The lying buyer knows the whole table in advance, which a real one "
+            "would not."
         )
     return lines

@@ -59,10 +59,12 @@ def test_the_bakery_fails_against_sum_and_is_told_why(bakery):
     assert list(summary["sellers"]) == ["omr", "sum"]
     assert all(each["gain"]["low"] <= 0 for each in summary["sellers"]["sum"]["methods"].values())
     # rho is 0.01 * 0.25^5 / 2.97, so the bound is 100 * 0.25^5 / 3 = 0.032552.
-    assert "sum: no gain found by plan, forecast, search or learn; gain at most 0.03256" in text
-    assert "SUM has made about 0 updates" in text
-    assert "earns 0.31 a round to omr's 0.655" in text
-    assert "control for sum: on the same budget, plan gained +2" in text
+    assert "sum: no gain found by the plan, forecast, search or learn attack." in text
+    assert "By SUM's proven bound, any strategy can gain at most 0.0326." in text
+    assert "SUM has hardly learnt: it uses about 0 of the 200 bids" in text
+    assert "earns 0.309 per round from truthful bids, where omr earns 0.655" in text
+    assert "Control for sum: the same attacks were also run, on the same budget," in text
+    assert "Against omr, plan gained +2" in text
     for method, control in summary["controls"]["sum"].items():
         assert control["gain"] == summary["sellers"]["omr"]["methods"][method]["gain"]
 
@@ -112,8 +114,8 @@ def test_methods_never_beat_the_exact_gain_and_come_near_it():
         assert exact["low"] == exact["mean"] == exact["high"] == pytest.approx(reference, abs=2e-6)
         assert all(gain["low"] <= exact["mean"] for gain in sampled)
         assert max(gain["mean"] for gain in sampled) >= 0.9 * exact["mean"]
-    assert "manipulable: gain of at least 1.261 among these bids" in prose(result)
-    assert "at most 0.2704 among these bids, by the exact method (an upper bound" in prose(result)
+    assert "manipulable: gain of at least 1.261 among the allowed bids" in prose(result)
+    assert "among the allowed bids can gain at most 0.2704. That is an upper bound" in prose(result)
 
 
 def test_an_upper_bound_alone_never_convicts():
@@ -137,8 +139,8 @@ def test_a_fixed_price_is_never_called_manipulable(seeds):
         result = audit(scenario, methods=["search", "learn"] if seed == 0 else None)
         assert list(result.summary["sellers"]) == ["fixed"]
         assert "manipulable" not in str(result) + json.dumps(result.summary)
-        assert "fixed: no gain found by search" in prose(result)
-        assert "control for fixed" in prose(result)
+        assert "fixed: no gain found by the search" in prose(result)
+        assert "Control for fixed" in prose(result)
 
 
 def test_a_learner_that_ends_below_truthful_is_shown_so(monkeypatch):
@@ -162,9 +164,11 @@ def test_a_control_has_the_same_budget_and_admits_failure():
     stuck = small("omr", sellers__omr__experts={"kind": "listed", "weights": [[0.5]]})
     control = audit(stuck).summary["controls"]["omr"]["search"]
     assert "lowest bid" in control["seller"]
-    assert "against OMR" not in prose(audit(stuck))
+    assert "Against OMR" not in prose(audit(stuck))
     assert control["gain"]["mean"] == pytest.approx(0.75 * (0.9 - 0.9**12) / 0.1)
-    assert "finding none here says little" in prose(audit(small("omr", buyers__0__discount=0)))
+    assert "its failure to gain here says little" in prose(
+        audit(small("omr", buyers__0__discount=0))
+    )
 
 
 def test_a_users_seller_is_audited_on_a_smaller_budget():
@@ -173,7 +177,7 @@ def test_a_users_seller_is_audited_on_a_smaller_budget():
     # Truthful: 0.25 in round 1, and then nothing. Bidding 0: free goods from round 2.
     gain = 0.75 * sum(0.5**t for t in range(1, 6)) - 0.25
     assert result.summary["sellers"]["<b>$x"]["verdict"]["at_least"] == pytest.approx(gain)
-    assert "An interval of no width is not certainty" in prose(result)
+    assert "so the interval has zero width" in prose(result)
     budgets = [
         ATTACKS["search"].default_budget(problem_of(each, name))
         for each, name in ((scenario, "<b>$x"), (small("omr", rounds=600), "omr"))
@@ -191,7 +195,7 @@ def test_a_late_buyer_keeps_its_figures():
     result = audit(scenario, buyer=1)
     utility = result.summary["sellers"]["fixed"]["truthful"]["utility"]["mean"]
     assert utility == pytest.approx(0.25 * (1 + 0.9 + 0.81 + 0.729))
-    assert "from round 8,001, the buyer's first" in prose(result)
+    assert "from round 8,001, in which the buyer first bids" in prose(result)
     exact = audit(scenario, buyer=1, methods=["exact"]).summary["sellers"]["fixed"]["truthful"]
     assert exact["utility"] == pytest.approx(dict.fromkeys(("mean", "low", "high"), utility))
 
@@ -245,9 +249,9 @@ def test_the_bound_is_only_for_sum_itself_and_only_if_it_says_something():
 def test_one_episode_decides_nothing():
     result = audit(small("omr", seeds=1, rounds=40))
     assert result.summary["sellers"]["omr"]["methods"]["search"]["gain"]["low"] is None
-    assert "omr: undecided: search gained" in prose(result)
+    assert "omr: undecided: the search attack gained" in prose(result)
     assert "manipulable" not in prose(result)
-    assert "in too few episodes to be sure" in prose(audit(small("fixed", seeds=1, rounds=40)))
+    assert "too few episodes to be sure" in prose(audit(small("fixed", seeds=1, rounds=40)))
 
 
 def test_a_very_long_game_is_only_searched_by_default():

@@ -158,4 +158,4 @@ def test_intervals_cover_a_gain_that_comes_from_rare_updates():
         covered += low <= lying - truthful <= high
         by_student_alone += low <= lying - truthful <= high - found["unseen"]
     assert by_student_alone < 45 <= covered
-    assert "SUM's bound is added" in prose(result)
+    assert "interval is raised, but not above SUM's proven bound" in prose(result)

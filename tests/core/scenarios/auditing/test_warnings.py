@@ -51,7 +51,7 @@ def test_a_plan_that_search_beats_is_reported(monkeypatch):
     playing(monkeypatch, plan=Truthful(), search=Underbid(cap=0.25, until=6))
     warnings = warnings_of(small("omr"), methods=["plan", "search"])
     assert "disagree widely: plan found less than half of the gain that search did" in warnings
-    assert "The simpler search gained more than plan" in warnings
+    assert "The simpler search attack gained more than plan" in warnings
 
 
 def test_a_search_that_the_plan_beats_is_only_a_disagreement(monkeypatch):
@@ -113,7 +113,7 @@ def test_a_comparison_runs_every_default_attack_and_spends_little_on_a_proven_se
         budgets[name] = seller["methods"]["learn"]["budget"]["learn_iterations"]
         assert seller["small_budget"] == (name == "sum")
     assert budgets["sum"] < budgets["omr"] / 2
-    assert "sum met the attacks on small budgets" in prose(result)
+    assert "The attacks on sum had small budgets" in prose(result)
     assert result.summary["left_out"] == {}
 
 

@@ -41,7 +41,7 @@ def test_a_comparison_has_the_audits_figures_and_repeats(tmp_path):
     for name, seller in audit(scenario).summary["sellers"].items():
         assert result.summary["sellers"][name] == seller
     assert "fixed earns most against the best attack found" in prose(result)
-    assert "The best with a proof against all lies is sum" in prose(result)
+    assert "limits what any lie gains, sum earns most" in prose(result)
     result.save(tmp_path / "out")
     ran = CliRunner().invoke(app, ["compare", str(tmp_path / "out"), "--json"])
     assert json.loads(ran.stdout)["sellers"] == result.summary["sellers"]
@@ -59,8 +59,8 @@ def test_hardening_is_an_audit_of_the_delayed_twin():
     for figure, side, sign in ("cost", "truthful", -1), ("saving", "strategic", 1):
         change = hard[side]["revenue"]["mean"] - plain[side]["revenue"]["mean"]
         assert result.summary["hardening"]["omr"][figure]["mean"] == pytest.approx(sign * change)
-    assert "by the delay's proven bound" in prose(result)
-    assert "against truthful buyers" in prose(result)
+    assert "By the delay's proven bound" in prose(result)
+    assert "With truthful buyers, this" in prose(result)
 
 
 def test_the_frontier_turns_the_delay():
@@ -81,7 +81,7 @@ def test_the_frontier_shows_the_gain_that_its_verdict_rests_on():
     (point,) = result.summary["sellers"]["sum"]["points"]
     point["best"] = point["best"] | {"method": "plan", "gain": {"mean": 0, "low": -1, "high": 1}}
     assert " 1 search " in prose(result)
-    assert "which may gain less" in prose(result)
+    assert "not always the one with the largest gain" in prose(result)
     (drawn,) = result.figures()["frontier"].axes[1].lines[0].get_ydata()
     assert drawn == point["methods"]["search"]["gain"]["mean"] > 0
 
@@ -127,8 +127,8 @@ def test_strategic_regret_is_the_optimum_less_the_audits_revenue():
     assert plain.get_color() == lied_to.get_color()
     assert (plain.get_fillstyle(), lied_to.get_fillstyle()) == ("full", "none")
     long = regret(small("fixed", seeds=2, **QUICK), rounds=[10, 200_001], strategic=True)
-    assert "too long to plan for: T = 200,001" in prose(long)
-    assert "fixed, strategic: the same" in prose(long)
+    assert "leave out T = 200,001, where the game is too long" in prose(long)
+    assert "fixed, strategic: regret is the same" in prose(long)
 
 
 def test_a_sweep_of_audits_has_the_strategic_revenue():
@@ -156,7 +156,9 @@ def test_a_buyer_is_named_by_id_and_told_when_it_has_too_few_rounds(log):
     result = audit(log, value="bid", buyer="who", buyer_id="rich", overrides=keys)
     assert (result.summary["buyer"], result.summary["buyer_rounds"]) == (2, 2)
     assert result.summary["discount"] ** 12 == pytest.approx(0.5)
-    assert "buyer 'rich' has only 2 rounds: too few rounds for a lie to pay" in prose(result)
+    assert "Buyer 'rich' bids in only 2 rounds. That is too few rounds for a lie to pay" in prose(
+        result
+    )
     for arguments, message in (
         ([log, "--value", "bid", "--buyer", "who", "--buyer-id", "ritch"], "Did you mean 'rich'?"),
         ([log], "value"),

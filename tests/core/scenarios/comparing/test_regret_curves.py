@@ -81,7 +81,7 @@ def test_negative_regret_is_reported_and_not_fitted():
     seller = result.summary["sellers"]["knows"]
     assert seller["exponent"] is None
     assert seller["points"][1]["regret"]["upper"] == -100
-    assert "no exponent" in str(result)
+    assert "no growth rate can be fitted" in str(result)
     assert result.figures()["regret"].axes[0].get_yscale() == "log"
 
 
@@ -94,7 +94,7 @@ def test_the_command_saves_a_report_that_reproduces(tmp_path):
     arguments = ["regret", "experts", "--seller", "grid", "--seeds", "2", "--set", "rounds=300"]
     printed = CliRunner().invoke(app, [*arguments, "--out", str(tmp_path / "out")])
     assert printed.exit_code == 0, printed.output
-    assert "regret goes as T^" in printed.stdout
+    assert "regret scales as T^" in printed.stdout
     saved = load_result(tmp_path / "out")
     axes = saved.figures()["regret"].axes[0]
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")

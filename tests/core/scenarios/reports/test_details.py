@@ -2,9 +2,15 @@
 
 import pytest
 
+from omr_scenarios import audit
+from omr_scenarios.reports import present
+from omr_scenarios.reports.audit.wording import control_sentence
 from omr_scenarios.reports.document import NextStep, Notes, Table, Title, Verdict, as_details
 from omr_scenarios.reports.html import to_fragment
 from omr_scenarios.reports.terminal import to_text
+from omr_scenarios.summaries.audit import Control
+from omr_scenarios.summaries.base import Interval
+from support.audits import small
 
 PARTS = [
     Title("title", "subtitle"),
@@ -33,3 +39,35 @@ def test_html_folds_the_details_and_nothing_else():
 def test_text_is_as_wide_as_columns_says(columns, width, monkeypatch):
     monkeypatch.setenv("COLUMNS", columns)
     assert width - 5 < max(map(len, to_text(PARTS).splitlines())) <= width
+
+
+@pytest.mark.parametrize(
+    ("settings", "caveat"),
+    [
+        ({}, "did not run, because other methods were asked for"),
+        ({"audit__bids": [0.5, 1]}, "Other bids may gain more"),
+        ({"rounds": 1}, "its failure to gain here says little"),
+        ({"buyers": [{"discount": 0.9, "count": 2}]}, "Only buyer 0 changes its bids"),
+        ({"rounds": 400, "seeds": 10}, "optimised only the first part of the game"),
+    ],
+)
+def test_a_caveat_that_changes_the_conclusion_is_no_detail(settings, caveat):
+    result = audit(small("fixed", **settings), workers=1)
+    assert caveat in " ".join(to_text(present(result), details=False).split())
+
+
+def test_a_control_speaks_of_a_budget_only_if_there_is_one():
+    def said(budget):
+        gain, utility = Interval.exactly(1), Interval.exactly(2)
+        control = Control(
+            seller="OMR",
+            found=True,
+            undecided=False,
+            gain=gain,
+            truthful_utility=utility,
+            budget=budget,
+        )
+        return control_sentence({"mine": control}, 1.0)
+
+    assert "on the same budget" in said({"search_episodes": 9})
+    assert "budget" not in said({}) and "Against OMR, mine gained +50%." in said({})

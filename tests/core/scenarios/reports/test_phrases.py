@@ -46,6 +46,10 @@ def test_a_mean_has_the_digits_that_its_interval_supports(mean, margin, with_int
     assert rounded(around(mean, margin)) == alone
 
 
+def test_a_lopsided_interval_keeps_its_mean():
+    assert plus_minus(Interval(mean=0.21, low=0.083, high=45.2)) == "0.2 (0.08 to 46)"
+
+
 def test_small_numbers_are_written_out():
     assert amount(7.2e-05) == "0.000072"
     assert without_exponents("(rho 3.29e-06, 1e-05) x1e-05") == "(rho 0.00000329, 0.00001) x1e-05"

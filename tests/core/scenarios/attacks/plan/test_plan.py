@@ -99,7 +99,7 @@ def test_a_late_lie_is_found_and_named_also_where_the_seller_cannot_be_copied(se
     assert found["strategic"]["revenue"]["mean"] == pytest.approx(39 * 0.6)
     assert "manipulable from round 40" in prose(result)
     assert "bidding its value through round 39, then 0" in prose(result)
-    assert "saw only the game's opening" in prose(result)
+    assert "optimised only the first part of the game" in prose(result)
 
 
 def test_a_seller_whose_copies_share_state_is_replayed():
@@ -118,7 +118,7 @@ def test_the_exact_method_names_a_late_round_too():
 def test_a_method_that_saw_only_the_opening_gives_no_revenue():
     result = audit(small("omr", rounds=400), methods=["search"])
     assert result.summary["sellers"]["omr"]["strategic"] is None
-    assert "what the seller then earns is not known" in prose(result)
+    assert "revenue against a strategic buyer is not known" in prose(result)
     assert "revenue goes from" not in prose(result)
 
 
@@ -140,7 +140,10 @@ def test_a_plan_that_another_method_outdoes_says_so():
 
 def test_a_value_on_the_price_gives_a_range_and_its_reason():
     scenario = small("fixed", sellers__fixed__price=0.75, **QUICK)
-    for method, reason in ("plan", "Where a price equals its value"), ("exact", "a price equals"):
+    for method, reason in (
+        ("plan", "When a price equals the buyer's value"),
+        ("exact", "a price equals"),
+    ):
         result = audit(scenario, methods=[method])
         found = result.summary["sellers"]["fixed"]
         assert found["strategic"]["revenue_range"] == {"lower": 0, "upper": 12 * 0.75}
@@ -227,4 +230,4 @@ def test_a_loss_to_lies_that_showed_no_gain_is_given_as_a_range():
     found = result.summary["sellers"]["sum"]
     assert found["verdict"]["kind"] == "no gain found"
     assert found["strategic"]["revenue_range"]["upper"] == found["truthful"]["revenue"]["mean"]
-    assert "could not be told from the truth" in prose(result)
+    assert "about the same utility as truthful bids" in prose(result)
