@@ -258,7 +258,7 @@ def test_a_very_long_game_is_only_searched_by_default():
     scenario = small("omr", rounds=200_001, seeds=1, audit={"search_episodes": 100})
     result = audit(scenario)
     assert list(result.summary["sellers"]["omr"]["methods"]) == ["search"]
-    assert "No buyer is trained in a game of over 200,000 rounds" in prose(result)
+    assert "for games of at most 200,000 rounds" in prose(result)
     with pytest.raises(InputError, match="use --method search"):
         audit(scenario, methods=["learn"])
 

@@ -91,8 +91,8 @@ def test_a_twin_that_cannot_learn_is_no_good_news_and_a_control_is_told_once():
     verdicts = {each.subject: each for each in present(result) if isinstance(each, Verdict)}
     assert result.summary["hardening"]["omr"]["saving"]["low"] > 0
     assert verdicts["hardening omr"].tone == "neutral"
-    controls = [subject for subject in verdicts if subject.startswith("control")]
-    assert controls == ["control for omr-delayed, sum and sum-delayed"]
+    assert prose(result).count("Control for") == 1
+    assert "Control for omr-delayed, sum and sum-delayed:" in prose(result)
 
 
 @pytest.mark.parametrize("method", ["plan", "search", "learn", "exact"])
