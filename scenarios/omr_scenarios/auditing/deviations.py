@@ -129,7 +129,7 @@ def _trial(scenario: Scenario, buyer: int, round: int | None) -> _Trial:
 
 def _against(scenario: Scenario, name: str, trial: _Trial, lies: list[float]) -> dict[str, Any]:
     seller, others = scenario.sellers[name], scenario.others(trial.buyer, name)
-    analysis = analysis_of(seller)
+    analysis = analysis_of(seller, scenario.game.setting)
     forced = analysis.forcing_update(trial.round)
     played = seller if forced is None else forced
     with track(f"lying to {name}", len(lies) + 1) as advance:

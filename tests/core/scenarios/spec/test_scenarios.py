@@ -260,6 +260,7 @@ def test_no_value_of_any_key_gives_a_traceback(tmp_path):
     bids = str(write(tmp_path / "bids.csv", "bid\n1\n2\n"))
     needed = {"dim": 1, "period": 2, "values": [0.5], "base": "uniform", "value": "bid"}
     needed |= {"path": bids, "order": [0], "price": 0.5, "weights": [[1]], "seller": "omr"}
+    needed |= {"max_discount": 0.5}
     places = {"buyer": "buyers.0", "seller": "sellers.s"}
     places |= {part: f"sellers.s.{part}" for part in ("experts", "algorithm")}
     base = {"rounds": 1, "market": "uniform", "sellers": {"s": {"kind": "omr", "experts": "grid"}}}
