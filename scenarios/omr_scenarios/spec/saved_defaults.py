@@ -39,10 +39,11 @@ def sweep_defaults(
     stored = {} if resumed is None else _heading(resumed)
     keys = {}
     if audit:
-        asked = data.get("audit", {}).get("defaults", LATEST.number)
+        asked = data.get("audit", {}).get("defaults", stored.get("defaults", LATEST.number))
         keys["audit.defaults"] = FIRST.number if _is_an_old_audit(stored) else asked
     if _may_train(data, grid):
-        usual = FIRST.number if _predates_training_defaults(stored) else LATEST.number
+        is_first = _predates_training_defaults(stored)
+        usual = FIRST.number if is_first else stored.get("training", LATEST.number)
         keys["train.defaults"] = data.get("train", {}).get("defaults", usual)
     return keys
 

@@ -42,6 +42,16 @@ def test_an_audited_sweep_repeats_its_rows():
     assert_same_figures(again, stored, "rows")
 
 
+def test_an_interrupted_sweep_goes_on_with_the_defaults_that_it_began_with(tmp_path):
+    stored, out = omr_scenarios.load_result(RESULTS / "sweep"), tmp_path / "out"
+    shutil.copytree(RESULTS / "sweep", out, ignore=shutil.ignore_patterns("1.json", "summary.json"))
+    del stored.scenario["audit"]["defaults"]  # as in the file that it was started from
+    grid = stored.summary["grid"]
+    again = omr_scenarios.sweep(stored.scenario, grid, audit=True, out=out, workers=1)
+    assert again.scenario["audit"]["defaults"] == 2
+    assert_same_figures(again, stored.summary, "rows")
+
+
 @pytest.mark.parametrize("resume", [False, True], ids=["repeated", "resumed"])
 def test_a_training_ends_as_it_did(resume, tmp_path, monkeypatch):
     monkeypatch.setattr("omr_scenarios.reports.html.to_html", lambda *parts: "")

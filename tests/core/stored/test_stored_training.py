@@ -64,7 +64,7 @@ def test_a_run_trains_its_learning_buyer_as_its_defaults_say():
     then, now, anew = (each.summary["sellers"]["omr"]["revenue"] for each in (stored, again, new))
     assert now == pytest.approx(then, abs=1e-6)
     assert anew["mean"] > then["high"]
-    assert [each.scenario["train"]["defaults"] for each in (again, new)] == [1, 2]
+    assert [each.scenario["train"]["defaults"] for each in (again, new)] == [1, LATEST.number]
 
 
 def sweep_of_learners(source, **options):
@@ -87,7 +87,9 @@ def test_a_sweep_is_finished_with_the_training_that_it_began_with(tmp_path, monk
     assert now == pytest.approx(then, abs=1e-6)
     new, _, anew = sweep_of_learners(unmarked, out=out, overwrite=True)
     assert anew != pytest.approx(then, abs=0.01)
-    assert [each.scenario["train"]["defaults"] for each in (resumed, new)] == [1, 2]
+    assert [each.scenario["train"]["defaults"] for each in (resumed, new)] == [1, LATEST.number]
     assert sweep_of_learners(unmarked, out=out)[0].scenario == new.scenario
-    with pytest.raises(ValueError, match="a different sweep: its training version is 2"):
+    with pytest.raises(
+        ValueError, match=f"different sweep: its training version is {LATEST.number}"
+    ):
         sweep_of_learners(OLD_SWEEP, out=out)
