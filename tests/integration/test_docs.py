@@ -20,6 +20,7 @@ INSTALL = "python3 -m venv"  # CI runs the README's install commands itself
 COMMANDS = typer.main.get_command(app).commands
 # What a page tells its reader to expect.
 PROMISED = {
+    "README.md": ["v1/ratchet"],
     "how-to/scikit-learn.md": ["Forecast: manipulable", "proven bound", "hardening"],
     "how-to/collusion.md": ["cartel of buyers 0, 1"],
     "how-to/regret.md": ["omr, strategic", "delayed, strategic"],
@@ -91,8 +92,8 @@ def test_commands_and_flags_exist_also_where_they_are_not_run(page):
 
 
 def test_the_readme_says_which_question_each_command_answers():
-    first_screen = text(README).partition("\n## ")[0]
-    assert [each for each in COMMANDS if f"`omr {each}" not in first_screen] == ["list"]
+    rows = "\n".join(re.findall(r"^\|.*", text(README), re.MULTILINE))
+    assert [each for each in COMMANDS if f"`omr {each}" not in rows] == ["list"]
 
 
 def test_the_readmes_questions_have_whole_commands():
