@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import omr_scenarios
+from omr_scenarios.editions import LATEST
 from support.stored import FIXTURES
 
 STORED = FIXTURES / "results-format-1" / "train"
