@@ -54,6 +54,7 @@ class ExpertSeller(BatchSeller):
     rho = 1.0
     _forced_round = 0
     _terms: Terms | None = None
+    _expert_count = 0  # only a minimum price needs it, so older pickles can go without
 
     def __init__(self, *, experts: ExpertSet | None = None, algorithm: Algorithm | None = None):
         self.experts = Sketch() if experts is None else experts

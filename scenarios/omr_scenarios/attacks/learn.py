@@ -18,6 +18,9 @@ class LearnAttack(TrainableAttack):
         whole_game = problem.edition.trains_whole_game
         return default_iterations(*problem.players, buyer=problem.buyer, whole_game=whole_game)
 
+    def table_budget(self, problem: Problem) -> int:
+        return max(1, self.default_budget(problem) // 16)  # an iteration plays the table many times
+
     def rounds_played(self, problem: Problem, budget: int) -> float:
         return 40_000 * budget
 

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omr_agents import Truthful
+from omr_agents.sellers.analysis import analysis_of
 from omr_env.arrays import Doubles
 from omr_env.engine.match import Lineup
 from omr_env.engine.players import AnyBuyer
 from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.base import Attack
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.bracket import Bracket, bracket, bracket_rounds
 from omr_scenarios.auditing.evaluation import AttackResult, evaluate, notably_above
@@ -36,6 +38,8 @@ from omr_scenarios.summaries.audit import (
 )
 from omr_scenarios.summaries.base import Interval, unless_none
 from omr_scenarios.workers import spread
+
+_HARDLY_ANY_BIDS = 0.1  # expected to reach the learner in a whole game
 
 
 @dataclass
@@ -180,8 +184,8 @@ def examine(
             if frugal and each.has_negligible_bound and not settings.given_budget(attack):
                 small = min(budget, attack.small_budget(each.problem))
                 budget, each.small_budget = small, each.small_budget or small < budget
-            elif frugal and saves_time(scenario) and not settings.given_budget(attack):
-                budget = min(budget, attack.table_budget(each.problem))
+            if frugal and saves_time(scenario) and not settings.given_budget(attack):
+                budget = min(budget, _advice_budget(attack, each))
             tasks.append(Task(each, attack.name, budget))
     run_attacks(tasks, settings.methods, workers)
     add_brackets(list(examined.values()), workers)
@@ -192,6 +196,15 @@ def saves_time(scenario: Scenario) -> bool:
     """Whether a comparison of its sellers is advice on a table, with the budgets for that."""
     is_advice = scenario.table is not None and scenario.settings.compare.half_lives is not None
     return is_advice and not scenario.settings.audit.edition.advises_on_full_budgets
+
+
+def _advice_budget(attack: Attack, audit: SellerAudit) -> int:
+    """The least, if a proof leaves nothing to find, or the seller hardly ever uses a bid."""
+    problem = audit.problem
+    bids_used = analysis_of(problem.seller).feedback_rate * problem.game.rounds
+    if attack.budget_key and (audit.has_negligible_bound or bids_used < _HARDLY_ANY_BIDS):
+        return attack.budget_key.least
+    return attack.table_budget(problem)
 
 
 def add_brackets(audits: Sequence[SellerAudit], workers: int | None) -> None:
