@@ -6,6 +6,7 @@ setting, and never for its number. A release that changes a default adds a row.
 
 from dataclasses import dataclass, replace
 
+from omr_agents.buyers.recipe import ACTOR_CRITIC, OPENING_ONLY, WHOLE_GAME, Recipe
 from omr_env.engine.match import PythonCost
 
 
@@ -15,7 +16,7 @@ class Edition:
     audit_methods: tuple[str, ...]
     compare_methods: tuple[str, ...]
     search_python_cost: int  # of a Python policy, in compiled ones, when `search` sizes its budget
-    trains_whole_game: bool  # or else only the rounds that count in the utility from round 1
+    recipe: Recipe  # of `learn`; `ppo` reads only whether it trains on the whole game
     table_reading: int  # the version of the table reader's rules
     table_methods: tuple[str, ...] = ("plan",)
     single_buyer_methods: tuple[str, ...] = ("plan",)  # for each of a table's repeat buyers
@@ -36,7 +37,7 @@ FIRST = Edition(
     audit_methods=("search", "learn"),
     compare_methods=("search",),
     search_python_cost=PythonCost.DEFAULT,
-    trains_whole_game=False,
+    recipe=OPENING_ONLY,
     table_reading=1,
 )
 _SECOND = replace(
@@ -45,13 +46,14 @@ _SECOND = replace(
     audit_methods=("plan", "search", "learn"),
     compare_methods=("plan", "search"),
     search_python_cost=PythonCost.SEARCH,
-    trains_whole_game=True,
+    recipe=WHOLE_GAME,
     table_reading=2,
 )
 _DEFAULT_ATTACKS = ("plan", "forecast", "search", "learn")
 _THIRD = replace(
     _SECOND,
     number=3,
+    recipe=ACTOR_CRITIC,
     audit_methods=_DEFAULT_ATTACKS,
     compare_methods=_DEFAULT_ATTACKS,
     table_methods=_DEFAULT_ATTACKS,

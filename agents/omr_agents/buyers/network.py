@@ -1,4 +1,4 @@
-"""The learning buyer's policy: observation -> features -> one hidden layer -> a score a bid.
+"""The learning buyer's policy: observation -> features -> hidden layers -> a score for each bid.
 
 BLAS adds in an order that depends on the batch's size, and one rounding can change a bid. So a
 trained network holds its inputs, weights and hidden units to multiples of 2^-16. Every product is
@@ -6,13 +6,17 @@ then a multiple of 2^-32 and every sum is below 2^21: float64 holds both exactly
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from omr_agents.buyers.actions import ActionSet
+from omr_agents.buyers.memory import CODES, FIRST_CODE, Memory
 from omr_env.arrays import Doubles, Floats, Ints
+from omr_env.game import Game
 from omr_env.kernels.compiled import loop, unsigned
 from omr_env.observations import Observation, Setting
 
@@ -21,43 +25,7 @@ UNIT = 2.0**-16
 # reaches, and are there to bound the sums.
 MAX_INPUT, MAX_HIDDEN, MAX_WEIGHT = 4.0, 16.0, 64.0
 MAX_FAN_IN = 2**11  # times MAX_HIDDEN * MAX_WEIGHT is 2^21
-VALUE = 2  # its place among the features
-
-
-@dataclass(frozen=True)
-class ActionSet:
-    """The discrete actions.
-
-    Action k bids min(caps[k], shares[k] * value + amounts[k]). The first is truthful.
-    """
-
-    shares: Doubles
-    amounts: Doubles
-    caps: Doubles
-
-    @staticmethod
-    def of(bids: tuple[float, ...] | None, *, fine: bool = False) -> "ActionSet":
-        """The value and `bids`; by default tenths of the value, the value under a cap, and 1.
-
-        The caps are twentieths: ten of them, or all if `fine`. The ten lie closer together at
-        low prices, where a buyer who has pushed the price down wants to bid just enough.
-        """
-        if bids is not None:
-            rows = [(0.0, bid, 1.0) for bid in bids]
-        else:
-            rows = [(tenths / 10, 0.0, 1.0) for tenths in range(10)]
-            caps = range(1, 20) if fine else (1, 2, 3, 4, 5, 6, 8, 10, 12, 15)
-            rows += [(1.0, 0.0, cap / 20) for cap in caps]
-            rows += [(0.0, 1.0, 1.0)]
-        return ActionSet(*np.array([(1.0, 0.0, 1.0), *rows]).T)
-
-    def __len__(self) -> int:
-        return len(self.shares)
-
-    def bids(self, values: Floats, choices: Ints) -> Floats:
-        uncapped = self.shares[choices] * values + self.amounts[choices]
-        bids: Doubles = np.minimum(self.caps[choices], uncapped)
-        return bids.astype(np.float32)
+_HISTORY = 4  # past rounds among the features, which is the game's default window
 
 
 @dataclass(frozen=True)
@@ -65,20 +33,33 @@ class FeatureMap:
     """Turns an observation into the network's features.
 
     They are two clocks, the value, the context, and the last `window` prices, own bids and own
-    sales. Times are given as progress, t / T.
+    sales. If the buyer `remembers`, the features of its `Memory` follow. Times are given as
+    progress, t / T.
     """
 
     dim: int
     window: int
     start: float  # of the buyer's first round
     pace: float  # (1 - discount) * T
+    remembers: bool = False
+    replica: bool = False  # whether its memory runs a replica of the seller
+
+    @staticmethod
+    def of(game: Game, buyer: int, first: int, remembers: bool, replica: bool) -> "FeatureMap":
+        window, pace = min(_HISTORY, game.setting.window), 1 - float(game.discounts[buyer])
+        start = first / game.rounds
+        return FeatureMap(game.dim, window, start, pace * game.rounds, remembers, replica)
 
     @property
     def size(self) -> int:
-        return 3 + self.dim + 3 * self.window
+        return 3 + self.dim + 3 * self.window + self.remembers * Memory.size(self.dim)
+
+    @property
+    def embeddings(self) -> int:
+        return self.remembers * Memory.embeddings(self.dim)
 
     def read(self, seen: Floats, setting: Setting, features: Floats) -> None:
-        """Fill in a row of `features` for each observation."""
+        """Fill in a row of `features` for each observation, except for the memory's part."""
         _read(seen, _columns(setting, self.window), self.start, self.pace, features)
 
 
@@ -88,8 +69,25 @@ Senses, Menu = FeatureMap, ActionSet  # their names in pickles from earlier rele
 class Layers(NamedTuple):
     hidden: NDArray[Any]  # (features, units)
     hidden_bias: NDArray[Any]
-    output: NDArray[Any]  # (units, choices)
+    output: NDArray[Any]  # (units, outputs)
     output_bias: NDArray[Any]
+    second: NDArray[Any] | None = None  # between the two, if there is a second hidden layer
+    second_bias: NDArray[Any] | None = None
+    embeddings: NDArray[Any] | None = None  # (codes, units), added to the first hidden layer
+
+    @staticmethod
+    def of(
+        pairs: Sequence[tuple[NDArray[Any], NDArray[Any]]], embeddings: NDArray[Any]
+    ) -> "Layers":
+        """Each layer's matrix and bias, first to last, rounded to the grid."""
+        first, *middle, last = pairs
+        layers = Layers(*(on_grid(array) for pair in (first, last, *middle) for array in pair))
+        return layers._replace(embeddings=on_grid(embeddings) if len(embeddings) else None)
+
+    def hidden_pairs(self) -> list[tuple[Doubles, Doubles]]:
+        if self.second is None or self.second_bias is None:
+            return [(self.hidden, self.hidden_bias)]
+        return [(self.hidden, self.hidden_bias), (self.second, self.second_bias)]
 
 
 def on_grid(numbers: NDArray[Any]) -> Doubles:
@@ -97,15 +95,28 @@ def on_grid(numbers: NDArray[Any]) -> Doubles:
     return rounded
 
 
-def exact_scores(features: Floats, centre: Doubles, scale: Doubles, layers: Layers) -> Doubles:
-    """Each choice's score, by layers that are on the grid."""
-    inputs = features.astype(np.float64)
-    _hold(inputs, -centre, scale, -MAX_INPUT, MAX_INPUT)
-    units = inputs @ layers.hidden
-    _hold(units, layers.hidden_bias, np.ones(units.shape[1]), 0.0, MAX_HIDDEN)
-    scores: Doubles = units @ layers.output
-    scores += layers.output_bias
-    return scores
+def exact_outputs(features: Floats, centre: Doubles, scale: Doubles, layers: Layers) -> Doubles:
+    """The network's outputs, by layers that are on the grid."""
+    units = features.astype(np.float64)
+    _hold(units, -centre, scale, -MAX_INPUT, MAX_INPUT)
+    for matrix, bias in layers.hidden_pairs():
+        units = units @ matrix
+        if matrix is layers.hidden and layers.embeddings is not None:
+            add_embeddings(features, layers.embeddings, units)
+        _hold(units, bias, np.ones(len(bias)), 0.0, MAX_HIDDEN)
+    outputs: Doubles = units @ layers.output
+    outputs += layers.output_bias
+    return outputs
+
+
+@loop
+def add_embeddings(features: Floats, embeddings: NDArray[Any], units: NDArray[Any]) -> None:
+    """Add to each row of `units` the embeddings that its codes pick."""
+    for row in range(len(units)):
+        for code in range(CODES):
+            picked = embeddings[int(features[row, FIRST_CODE + code])]
+            for index in range(len(picked)):
+                units[row, index] += picked[index]
 
 
 @functools.lru_cache(64)

@@ -5,18 +5,22 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from omr_agents.buyers.learner import Learner, features_of
+from omr_agents.buyers.actions import ActionSet
+from omr_agents.buyers.learner import Learner
 from omr_agents.buyers.learning import Learning
-from omr_agents.buyers.network import ActionSet
+from omr_agents.buyers.recipe import ACTOR_CRITIC, Recipe
 from omr_agents.buyers.rollouts import RolloutCollector
 from omr_agents.buyers.sampling import SamplingPolicy
 from omr_agents.buyers.training_window import check_bids
+from omr_agents.buyers.validation import validated
 from omr_env.engine.players import AnySeller, Buyers
 from omr_env.errors import check_count
 from omr_env.game import Game
 from omr_env.kernels.streams import check_seed
 from omr_env.limits import MAX_TRAINING_ITERATIONS
 from omr_env.optimum.blas import one_blas_thread
+
+_MOST_EXTRA_STEPS = 4  # times the usual number; after more, a batch no longer reflects the policy
 
 
 def train_buyer(
@@ -35,7 +39,7 @@ def train_buyer(
     Args:
         others: One policy for the other buyers, or one for each buyer; the learner's is unused.
         bids: Restricts the buyer to these bids and its value.
-        iterations: Batches of games to learn from. Default: 60, or fewer in a long game.
+        iterations: Batches of games to learn from. Default: 30, or fewer in a long game.
         progress: Called with shares of the work, which add up to 1.
     """
     training = PolicyGradient(
@@ -45,17 +49,14 @@ def train_buyer(
 
 
 def default_iterations(
-    game: Game, seller: AnySeller, others: Buyers | None, *, buyer: int, whole_game: bool = True
+    game: Game, seller: AnySeller, others: Buyers | None, *, buyer: int, recipe: Recipe
 ) -> int:
     """The budget that `train_buyer` takes if given none, which stays bounded as games grow."""
-    return RolloutCollector(game, seller, others, [buyer], 0, whole_game=whole_game).iterations
+    return RolloutCollector(game, seller, others, [buyer], 0, recipe).iterations
 
 
 class PolicyGradient:
-    """Training in progress. Restored from its `state`, it goes on exactly as it would have.
-
-    Without `whole_game` it trains as version 0.1 did, on the opening of a long game alone.
-    """
+    """Training in progress. Restored from its `state`, it goes on exactly as it would have."""
 
     def __init__(
         self,
@@ -67,22 +68,26 @@ class PolicyGradient:
         seed: int,
         bids: Sequence[float] | None,
         iterations: int | None,
-        whole_game: bool = True,
+        recipe: Recipe = ACTOR_CRITIC,
     ) -> None:
         if iterations is not None:
             iterations = check_count("iterations", iterations, 1, MAX_TRAINING_ITERATIONS)
         self._seed = seed = check_seed(seed)
         learners = [game.check_buyer(buyer) for buyer in learners]
-        collector = RolloutCollector(game, seller, others, learners, seed, whole_game=whole_game)
+        collector = RolloutCollector(game, seller, others, learners, seed, recipe)
         self._collector, self.windows = collector, collector.windows
+        self._players, self._recipe = (game, seller, others), recipe
         self.iterations = iterations or collector.iterations
         self.steps_an_iteration = collector.rounds_a_batch
         # Over a long game the seller's price settles, and it pays to bid just that.
-        actions = ActionSet.of(check_bids(bids), fine=collector.is_long)
+        actions = ActionSet.of(check_bids(bids), fine=collector.is_long, forecast=recipe.remembers)
+        self._tuning = recipe.usual
+        if recipe.if_bids_act_briefly is not None and collector.pilots.bids_act_briefly():
+            self._tuning = recipe.if_bids_act_briefly
         self._learners: dict[int, Learner] = {}
         for buyer, own in self.windows.items():
-            policy = SamplingPolicy(features_of(game, buyer, own.first), actions, game, seed)
-            self._learners[buyer] = Learner(game, buyer, own, policy, whole_game)
+            policy = SamplingPolicy(collector.feature_map(buyer), actions, recipe.hidden, seed)
+            self._learners[buyer] = Learner(game, buyer, own, policy, recipe, self._tuning)
 
     @property
     def done(self) -> int:
@@ -94,11 +99,16 @@ class PolicyGradient:
         """Play one batch of games, and learn from it."""
         collector, rng = self._collector, np.random.default_rng([self._seed, self.done + 1])
         policies = {buyer: learner.policy for buyer, learner in self._learners.items()}
-        for policy in policies.values():
-            policy.start(rng)
-        collector.play(self.done, policies)
+        collector.play(self.done, policies, rng)
         for learner in self._learners.values():
-            learner.learn(collector.games, collector.steps, self.iterations, rng)
+            learner.learn(collector.games, self._steps(), self.iterations, rng)
+
+    def _steps(self) -> int:
+        """Adam's, in one iteration. Fewer iterations take more steps each, to get as far."""
+        recipe, planned = self._recipe, self._collector.iterations
+        if recipe.adapts_sizes:
+            planned = min(planned, max(self.iterations, recipe.iterations // _MOST_EXTRA_STEPS))
+        return self._tuning.steps * recipe.iterations // planned
 
     def finish(self, progress: Callable[[float], None] | None = None) -> dict[int, Learning]:
         """The buyers after the remaining iterations."""
@@ -109,7 +119,10 @@ class PolicyGradient:
         return self.buyers()
 
     def buyers(self) -> dict[int, Learning]:
-        return {buyer: learner.buyer() for buyer, learner in self._learners.items()}
+        trained = {buyer: learner.buyer() for buyer, learner in self._learners.items()}
+        if self._recipe.validates:
+            return validated(*self._players, trained, self.windows, self._seed)
+        return trained
 
     def state(self) -> bytes:
         states = [learner.state() for learner in self._learners.values()]

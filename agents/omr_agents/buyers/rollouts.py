@@ -8,32 +8,33 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from omr_agents.buyers.learner import GROUP_SIZE, features_of
+from omr_agents.buyers.learner import GROUP_SIZE
+from omr_agents.buyers.network import FeatureMap
+from omr_agents.buyers.pilots import Pilots
+from omr_agents.buyers.recipe import Recipe
 from omr_agents.buyers.sampling import SamplingPolicy
 from omr_agents.buyers.scripted import Truthful
-from omr_agents.buyers.training_window import training_window
+from omr_agents.buyers.training_window import training_window, with_learners
 from omr_env.engine.lockstep import Lockstep
 from omr_env.engine.match import Lineup, Match, PythonCost
-from omr_env.engine.players import AnyBuyer, AnySeller, Buyers, seated
+from omr_env.engine.players import AnyBuyer, AnySeller, Buyers
 from omr_env.errors import InputError
 from omr_env.game import Game
 from omr_env.kernels.streams import TRAINING_EPISODES
 from omr_env.limits import MAX_TRAINING_BYTES
+from omr_env.observations import Observation
+from omr_env.policies.batch import BatchOutcome, BatchView
 from omr_env.policies.copying import fork
 from omr_env.policies.references import functions_of
 
-DEFAULT_ITERATIONS = 60  # but fewer in a long game
-
-_WORK_AN_ITERATION = 40_000  # the default iterations then take a few seconds
 # Fewer games give too noisy a gradient, and more than the most add nothing in a short game.
 _LEAST_GAMES, _MOST_GAMES = 16, 1024
 # Rounds before a learner's first teach it nothing. They are reused for one more iteration for
 # each 500 of them, but not so often that the learner meets only a few episodes.
 _ROUNDS_A_REUSE, _MOST_REUSES = 500, 10
-_STEPS_AN_ITERATION = 4  # minibatches; the gradient is on-policy, so each turn is used only once
 # A game that goes on past the learners' openings is held to a budget, of about half a minute.
 _MOST_WORK = 32_000_000
-_LEAST_ITERATIONS = 10  # a game too long for so many is cut short instead
+_LEAST_ITERATIONS = 10  # a game is cut short if the seller's work allows fewer than these
 _LEAST_COSTLY_GAMES = 8  # two groups, where games cost more than the batch's overhead
 _WORK_A_ROUND, _WORK_A_COMPILED_ROUND = 120, 35  # Python's overhead a batch, whatever its size
 
@@ -45,7 +46,7 @@ class RolloutCollector:
         windows: Each learner's training window.
         games, rounds_a_batch: The size of one iteration's batch.
         iterations: How many the default budget allows.
-        steps: The number of Adam's steps in one iteration.
+        replica: Whether the learners run replicas of the seller.
         is_long: Whether the games go on past the learners' openings.
     """
 
@@ -56,23 +57,25 @@ class RolloutCollector:
         others: Buyers | None,
         learners: Sequence[int],
         seed: int,
-        *,
-        whole_game: bool,
+        recipe: Recipe,
     ) -> None:
         self._game, self._seller, self._others, self._seed = game, seller, others, seed
         self._opened: tuple[int, Match, int] | None = None
         self.windows = {buyer: training_window(game, buyer, through=0) for buyer in learners}
         lineup = self._lineup(dict.fromkeys(learners, Truthful()))
-        cost = self._cost = lineup.cost() if whole_game else _cost_in_first_version(lineup)
-        self._size_batches(lineup, _LEAST_GAMES)
-        self.iterations, self.steps = DEFAULT_ITERATIONS, _STEPS_AN_ITERATION
-        self.is_long = False
-        if not whole_game:
-            return
+        self._recipe = recipe
+        self.pilots = Pilots(game, seller, others, self.windows)
+        self.replica = recipe.remembers and self.pilots.replica_helps()
+        cost = lineup.cost() if recipe.whole_game else _cost_in_first_version(lineup)
         overhead = _WORK_A_COMPILED_ROUND if _is_compiled(lineup) else _WORK_A_ROUND
+        self._cost, self._overhead = cost + recipe.own_work, overhead + recipe.own_overhead
+        self._size_batches(lineup, _LEAST_GAMES)
+        self.iterations, self.is_long = recipe.iterations, False
+        if not recipe.whole_game:
+            return
         least_games = _LEAST_GAMES if cost * _LEAST_GAMES <= overhead else _LEAST_COSTLY_GAMES
-        opening_work = DEFAULT_ITERATIONS * self._rounds * (overhead + cost * self.games)
-        budget = max(_MOST_WORK, opening_work)
+        budget = max(_MOST_WORK, recipe.iterations * self._work())
+        # How far it gets is set by the seller's work alone, so that no recipe covers fewer rounds.
         affordable = budget // (_LEAST_ITERATIONS * (overhead + cost * least_games))
         fitting = MAX_TRAINING_BYTES // (2 * least_games * self._row_bytes())
         through = self._first + min(affordable, fitting)
@@ -80,35 +83,37 @@ class RolloutCollector:
         if whole != self.windows:
             self.windows, self.is_long = whole, True
             self._size_batches(lineup, least_games)
-            work = self._rounds * (overhead + cost * self.games)
-            self.iterations = min(DEFAULT_ITERATIONS, max(_LEAST_ITERATIONS, budget // work))
-            # Fewer iterations take more steps each, to get as far.
-            self.steps = _STEPS_AN_ITERATION * DEFAULT_ITERATIONS // self.iterations
+            work = self._work() * (2 + self.replica) // 2  # a replica adds about half
+            self.iterations = min(recipe.iterations, max(recipe.least_iterations, budget // work))
 
-    def play(self, batch: int, policies: Mapping[int, SamplingPolicy]) -> None:
+    def play(
+        self, batch: int, policies: Mapping[int, SamplingPolicy], rng: np.random.Generator
+    ) -> None:
         """Play one batch of games, of which each policy keeps its own turns."""
         match, played = self._open(batch // self._reuses, policies)
+        for policy in policies.values():
+            policy.start(rng)
         if Lockstep.suits(match):
             (policy,) = policies.values()
-            lockstep = Lockstep(match, np.empty(self.games, np.int64))
-            seen = match.observe(match.current, match.current.buyer)
-            for _ in range(played, self._last - 1):
-                bids = policy.draw(match.slots, match.current.round, seen)
-                policy.record_prices(lockstep.play(bids).offer.price)
-                seen = lockstep.observe()
+            _play_in_lockstep(match, policy, self._last - 1 - played)
             played = self._last - 1
         for _ in range(played, self._last):
             match.play(match.current)
 
+    def feature_map(self, buyer: int) -> FeatureMap:
+        first = self.windows[buyer].first
+        return FeatureMap.of(self._game, buyer, first, self._recipe.remembers, self.replica)
+
     def _lineup(self, policies: Mapping[int, AnyBuyer]) -> Lineup:
-        everyone = self._others
-        for buyer, policy in policies.items():
-            everyone = seated(self._game, everyone, buyer, policy)
+        everyone = with_learners(self._game, self._others, policies)
         return Lineup(self._game, self._seller, everyone, has_learner=True)
 
+    def _work(self) -> int:
+        """Of one iteration."""
+        return self._rounds * (self._overhead + self._cost * self.games)
+
     def _row_bytes(self) -> int:
-        buyer, own = next(iter(self.windows.items()))
-        return 12 * features_of(self._game, buyer, own.first).size + 96
+        return 12 * self.feature_map(next(iter(self.windows))).size + 96
 
     def _size_batches(self, lineup: Lineup, least: int) -> None:
         self._first = min(each.first for each in self.windows.values())
@@ -117,7 +122,10 @@ class RolloutCollector:
         self._reuses = min(_MOST_REUSES, 1 + self._first // _ROUNDS_A_REUSE)
         own_rounds = max(1, self._last - self._first + 1)
         self._rounds = own_rounds + self._first // self._reuses
-        wanted = _WORK_AN_ITERATION // (self._rounds * self._cost)
+        affordable = self._recipe.work // self._rounds
+        wanted = affordable // self._cost
+        if self._recipe.adapts_sizes:  # games are cheap while their work is under the overhead
+            wanted = max(wanted, min(affordable, self._overhead // self._cost))
         bytes_a_game = 2 * lineup.bytes_per_game() + own_rounds * self._row_bytes()
         fitting = MAX_TRAINING_BYTES // bytes_a_game
         if fitting < GROUP_SIZE:
@@ -146,6 +154,19 @@ class RolloutCollector:
         if copied is None:  # use up the original, and replay the opening in the next iteration
             self._opened = None
         return copied or match, played
+
+
+def _play_in_lockstep(match: Match, policy: SamplingPolicy, rounds: int) -> None:
+    lockstep = Lockstep(match, np.empty(len(match.slots), np.int64))
+    seen = match.observe(match.current, match.current.buyer)
+    for _ in range(rounds):
+        deal = match.current  # playing the round overwrites it with the next
+        columns = deal.round.copy(), deal.context.copy(), deal.value.copy()
+        view = BatchView(deal.slots, *columns, Observation(seen, policy.setting))
+        played = lockstep.play(bids := policy.bid(view))
+        prices = played.offer.price
+        policy.learn(view, BatchOutcome(bids, prices, prices <= bids, played.surplus))
+        seen = lockstep.observe()
 
 
 def _cost_in_first_version(lineup: Lineup) -> int:

@@ -1,12 +1,13 @@
 """The training window: the stretch of a game's rounds that a buyer is trained on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from omr_env.arrays import Bools
+from omr_env.engine.players import AnyBuyer, Buyers, seated
 from omr_env.errors import InputError, check_count, check_number
 from omr_env.game import Game
 from omr_env.kernels.streams import TRAINING_EPISODES, Stream, stream_keys
@@ -64,6 +65,14 @@ def training_window(game: Game, buyer: int, through: int = MAX_TRAINING_ROUNDS) 
     last = int(rounds[rounds <= end].max())
     is_whole = known == game.rounds and last == int(rounds[-1])
     return TrainingWindow(first, last, turns, following, is_whole, discount_from)
+
+
+def with_learners(game: Game, others: Buyers | None, policies: Mapping[int, AnyBuyer]) -> Buyers:
+    """Every buyer's policy, with these in their seats."""
+    for buyer, policy in policies.items():
+        others = seated(game, others, buyer, policy)
+    assert others is not None
+    return others
 
 
 def check_bids(bids: Sequence[float] | None) -> tuple[float, ...] | None:

@@ -15,8 +15,8 @@ class LearnAttack(TrainableAttack):
     buyer_kind, suffix = "learning", ".json"
 
     def default_budget(self, problem: Problem) -> int:
-        whole_game = problem.edition.trains_whole_game
-        return default_iterations(*problem.players, buyer=problem.buyer, whole_game=whole_game)
+        recipe = problem.edition.recipe
+        return default_iterations(*problem.players, buyer=problem.buyer, recipe=recipe)
 
     def table_budget(self, problem: Problem) -> int:
         return max(1, self.default_budget(problem) // 16)  # an iteration plays the table many times
@@ -31,7 +31,7 @@ class LearnAttack(TrainableAttack):
             seed=problem.seed,
             bids=problem.bids,
             iterations=budget,
-            whole_game=problem.edition.trains_whole_game,
+            recipe=problem.edition.recipe,
         )
 
     def budget_of(self, training: Training) -> int:

@@ -36,7 +36,7 @@ class PPOAttack(TrainableAttack):
             seed=problem.seed,
             bids=problem.bids,
             steps=budget or DEFAULT_STEPS,
-            whole_game=problem.edition.trains_whole_game,
+            whole_game=problem.edition.recipe.whole_game,
         )
 
     def budget_of(self, training: Training) -> int:

@@ -279,7 +279,7 @@ def _caveats(summary: dict[str, Any]) -> list[Verdict]:
         lines.append(f"The buyer could bid only its value or one of these amounts: {listed}.")
     last = summary["last_trained_round"]
     if not summary["trained_to_the_end"]:
-        if EDITIONS.get(summary["defaults"], LATEST).trains_whole_game:
+        if EDITIONS.get(summary["defaults"], LATEST).recipe.whole_game:
             after = (
                 "to keep within its budget. In later rounds the buyer follows the rule that it "
                 "learnt for that round."

@@ -237,7 +237,7 @@ class Scenario:
                     seed=self.seed,
                     bids=policy.bids,
                     iterations=policy.iterations,
-                    whole_game=self.settings.train.edition.trains_whole_game,
+                    recipe=self.settings.train.edition.recipe,
                 ).finish(advance)[buyer]
         return self._trained[key]
 

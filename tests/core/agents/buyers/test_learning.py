@@ -1,6 +1,7 @@
 """Training the NumPy buyer."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,11 +10,14 @@ import omr_env
 import omr_scenarios
 from omr_agents import OMR, FixedPrice, Grid, Hedge, Learning, Truthful, Underbid, train_buyer
 from omr_agents.buyers import learner, rollouts
-from omr_agents.buyers.network import MAX_HIDDEN, UNIT, ActionSet, FeatureMap, exact_scores, on_grid
+from omr_agents.buyers.actions import ActionSet
+from omr_agents.buyers.memory import CODES, FIRST_CODE
+from omr_agents.buyers.network import MAX_HIDDEN, UNIT, FeatureMap, exact_outputs, on_grid
 from omr_agents.buyers.policy_gradient import PolicyGradient
+from omr_agents.buyers.recipe import ACTOR_CRITIC, OPENING_ONLY, WHOLE_GAME
 from omr_agents.buyers.sampling import SamplingPolicy
 from omr_agents.buyers.trained import still_rising
-from omr_env import Game, InputError, markets, play, schedules
+from omr_env import BatchOutcome, BatchView, Game, InputError, Observation, markets, play, schedules
 from omr_env.kernels.streams import SELECTION_EPISODES, TRAINING_EPISODES
 
 FIVE_BIDS = [0, 0.25, 0.5, 0.75, 1]
@@ -90,7 +94,8 @@ def test_its_bids_answer_the_prices_that_it_has_seen():
     assert (bids[:, 1:10][~after_dear & at_a_cost] == 0).mean() < 0.05
 
 
-def test_the_gradient_is_that_of_the_exact_utility(monkeypatch):
+@pytest.mark.parametrize("recipe", [WHOLE_GAME, ACTOR_CRITIC], ids=["plain", "critic"])
+def test_the_gradient_is_that_of_the_exact_utility(recipe, monkeypatch):
     """Two bids in three rounds, with another buyer between: every path can be listed."""
 
     class Echo(omr_env.BatchSeller):
@@ -115,12 +120,20 @@ def test_the_gradient_is_that_of_the_exact_utility(monkeypatch):
         return total
 
     gradients = []
-    monkeypatch.setattr(learner, "_ENTROPY", 0.0)
+
+    def keep(self, gradient, *_):
+        gradients.append(gradient[bias_of_lying])
+
     monkeypatch.setattr(learner, "_EVEN_WEIGHT", 0.0)
-    monkeypatch.setattr(
-        learner.Learner, "_adam_step", lambda self, each, *_: gradients.append(each[-1])
+    monkeypatch.setattr(learner.Learner, "_adam_step", keep)
+    recipe = replace(
+        recipe, usual=replace(recipe.usual, entropy=0.0, kl_penalty=0.0, traces=(1.0, 1.0))
     )
-    learnt = train_buyer(game, Echo(), Truthful(), bids=[0], iterations=20)
+    options = {"learners": [0], "seed": 0, "bids": [0], "iterations": 20, "recipe": recipe}
+    training = PolicyGradient(game, Echo(), Truthful(), **options)
+    policy = training._learners[0].policy
+    bias_of_lying = len(policy.weights) - policy.embeddings.size - policy.actions.outputs + 1
+    learnt = training.finish()[0]
     # Each row's weight is scaled to a mean of 1, and the utility by the mean value.
     estimate = np.mean(gradients) * value * (1 + discount**2 + discount**3)
     assert estimate == pytest.approx((exact(1e-4) - exact(-1e-4)) / 2e-4, rel=0.02)
@@ -208,13 +221,13 @@ def test_the_default_budget_covers_long_games_and_stays_bounded(seller):
 
 def test_past_its_training_it_keeps_its_last_rule(small_batches, monkeypatch, tmp_path):
     monkeypatch.setattr(rollouts, "_MOST_WORK", 1)
-    monkeypatch.setattr(rollouts, "DEFAULT_ITERATIONS", 1)
     game = Game(rounds=400, market=MILK, discount=0.9)
     options = {"learners": [0], "seed": 0, "bids": [0.25], "iterations": 6}
-    for whole_game in True, False:
-        training = PolicyGradient(game, small_omr(), None, whole_game=whole_game, **options)
+    for recipe in ACTOR_CRITIC, WHOLE_GAME, OPENING_ONLY:
+        whole_game, recipe = recipe.whole_game, replace(recipe, iterations=1, validates=False)
+        training = PolicyGradient(game, small_omr(), None, recipe=recipe, **options)
         assert training.windows[0].last == 257
-        training._learners[0].policy.layers.output_bias[1] = 1
+        training._learners[0].policy.layers[-1][1][1] = 1
         training.buyers()[0].save(tmp_path / "buyer.json")
         bids = column("bid", game, small_omr(), Learning.load(tmp_path / "buyer.json"), 2)
         assert (bids[:, :257] == 0.25).all() and ((bids[:, 257:] == 0.25) == whole_game).all()
@@ -230,21 +243,21 @@ def test_a_curve_is_rising_only_beyond_its_noise():
 
 @pytest.mark.parametrize("bids", [None, (0.5,), tuple(np.linspace(0, 1, 200))], ids=[22, 2, 201])
 def test_the_sampling_kernels_agree_with_plain_numpy(bids):
-    rng, setting, actions = (
-        np.random.default_rng(0),
-        Game(rounds=9, dim=2).setting,
-        ActionSet.of(bids),
-    )
-    policy = SamplingPolicy(FeatureMap(2, 4, 0.0, 3.0), actions, Game(rounds=9, dim=2), 0)
+    rng, setting = np.random.default_rng(0), Game(rounds=9, dim=2).setting
+    actions, slots = ActionSet.of(bids), np.arange(20_000)
+    policy = SamplingPolicy(FeatureMap(2, 4, 0.0, 3.0), actions, (32,), 0).spawn(setting, 20_000)
     policy.weights[:], policy.scale[:] = rng.normal(0, 0.3, len(policy.weights)), 5
     seen = np.tile(rng.random(setting.observation_size, np.float32), (20_000, 1))
+    seen, prices = Observation(seen, setting), np.full(20_000, 0.2, np.float32)
+    view = BatchView(slots, np.ones_like(slots), seen.context, seen.value, seen)
     policy.start(rng)
-    made = policy.draw(np.arange(20_000), np.ones(20_000, int), seen)
-    policy.record_prices(np.full(20_000, 0.2, np.float32))
-    turns, layers, value = policy.turns(), policy.layers, seen[0, 2]
-    units = ((5 * turns.features[0]).clip(-4, 4) @ layers.hidden + layers.hidden_bias).clip(0, 16)
-    odds = np.exp(units @ layers.output + layers.output_bias)
-    chances, offered = odds / odds.sum(), actions.bids(value, np.arange(len(actions)))
+    made = policy.bid(view)
+    policy.learn(view, BatchOutcome(made, prices, prices <= made, None))
+    turns, value, (hidden, output) = policy.turns(), seen.value[0], policy.layers
+    units = ((5 * turns.features[0]).clip(-4, 4) @ hidden[0] + hidden[1]).clip(0, 16)
+    odds = np.exp(units @ output[0] + output[1])
+    chances = odds / odds.sum()
+    offered = np.minimum(actions.caps, actions.shares * value + actions.amounts).astype(np.float32)
     shares = np.bincount(turns.choice, minlength=len(actions)) / 20_000
     assert shares == pytest.approx(chances, abs=0.012) and (made == offered[turns.choice]).all()
     assert turns.expected == pytest.approx((value - 0.2) * chances @ (offered >= 0.2), abs=1e-5)
@@ -266,9 +279,9 @@ def test_training_is_repeatable_and_meets_no_scored_episode(small_batches, monke
     monkeypatch.setattr(rollouts.Match, "reset", spy)
     shares = []
     first = train_buyer(reference_game(), small_omr(), iterations=3, progress=shares.append)
-    everything = set().union(*met)
-    assert len(everything) == sum(map(len, met)) == 24
-    assert TRAINING_EPISODES <= min(everything) <= max(everything) < SELECTION_EPISODES
+    assert min(map(min, met)) >= TRAINING_EPISODES
+    trained_on = [each for each in met if max(each) < SELECTION_EPISODES]
+    assert len(set().union(*trained_on)) == sum(map(len, trained_on)) == 24
     assert sum(shares) == pytest.approx(1) and len(first.curve) == 3
     same, other = (train_buyer(reference_game(), small_omr(), iterations=3, seed=s) for s in (0, 1))
     assert same.to_bytes() == first.to_bytes() != other.to_bytes()
@@ -276,14 +289,21 @@ def test_training_is_repeatable_and_meets_no_scored_episode(small_batches, monke
 
 def test_its_scores_are_exact_and_so_ignore_the_batch(small_batches):
     game, seller = Game(rounds=10, dim=30), FixedPrice(price=0.3)
-    learnt = train_buyer(game, seller, iterations=2)
+    learnt = train_buyer(game, seller, iterations=2)._truthful_through(0)
     layers = learnt._layers
     features = np.random.default_rng(0).uniform(-5, 5, (50, len(layers.hidden))).astype(np.float32)
-    inputs, *whole = (np.rint(each / UNIT).astype(int) for each in (features.clip(-4, 4), *layers))
-    units = on_grid(((inputs @ whole[0] + whole[1] * 2**16) * UNIT**2).clip(0, MAX_HIDDEN))
-    scores = ((units / UNIT).astype(int) @ whole[2] + whole[3] * 2**16) * UNIT**2
+    features[:, FIRST_CODE : FIRST_CODE + CODES] = codes = np.arange(50 * CODES).reshape(50, -1)
+    units, embedded = features.clip(-4, 4), layers.embeddings[codes].sum(axis=1)
+
+    def in_whole_numbers(inputs, matrix, bias):
+        inputs, matrix, bias = (np.rint(each / UNIT).astype(int) for each in (inputs, matrix, bias))
+        return (inputs @ matrix + bias * 2**16) * UNIT**2
+
+    for pair, added in zip(layers.hidden_pairs(), (embedded, 0), strict=True):
+        units = on_grid((in_whole_numbers(units, *pair) + added).clip(0, MAX_HIDDEN))
+    outputs = in_whole_numbers(units, layers.output, layers.output_bias)
     plain = np.zeros(len(layers.hidden)), np.ones(len(layers.hidden))
-    assert (exact_scores(features, *plain, layers) == scores).all()
+    assert (exact_outputs(features, *plain, layers) == outputs).all()
     alone, together = (column("bid", game, seller, learnt, batch_size=size) for size in (1, 20))
     assert (alone == together).all()
 

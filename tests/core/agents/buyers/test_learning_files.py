@@ -95,7 +95,7 @@ def edited(**changes):
         (pickle.dumps([1]), "damaged"),
         (b"PK\x03\x04", 'needs kind = "ppo"'),
         (b"[1]", "not a saved learning buyer"),
-        (edited(format=2), "format 2.*upgrade"),
+        (edited(format=3), "format 3.*upgrade"),
         (edited(format="1"), "damaged"),
         (edited(layers=None), "'layers' is missing"),
         (edited(senses=[]), "damaged"),

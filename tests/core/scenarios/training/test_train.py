@@ -209,6 +209,7 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
 
 def test_the_gain_is_judged_as_an_audit_judges_it():
     changes = {"rounds": 20, "seeds": 10, "sellers.sum.rho": 0.01, "audit.learn_iterations": 1}
+    changes |= {"train.defaults": 2, "audit.defaults": 2}  # whose buyer lies even when that loses
     scenario = omr_scenarios.load("bakery", changes).with_sellers(["sum"])
     trained = omr_scenarios.train(scenario, method="learn").summary["sellers"]["sum"]
     audited = omr_scenarios.audit(scenario, methods=["learn"]).summary["sellers"]["sum"]
