@@ -83,7 +83,7 @@ def test_a_fixed_price_is_advised_over_a_leader_that_learns_nothing(sizes):
     assert result.summary["ranking"][0] == "sum"
     assert "deploy one fixed price. From these bids the best single price" in prose(result)
     assert "(60.0) would have earned 18,000" in prose(result)
-    assert "they cannot move a fixed price" in prose(result)
+    assert "cannot move a fixed price" in prose(result)
 
 
 def test_the_advice_says_if_lies_leave_less_than_a_fixed_price(sizes):

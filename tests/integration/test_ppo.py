@@ -200,7 +200,7 @@ def test_a_killed_training_resumes_to_the_same_buyer(tmp_path, monkeypatch):
             time.sleep(0.02)
         job.kill()
     assert job.returncode == -signal.SIGKILL and not (tmp_path / "out/buyer.zip").exists()
-    resumed = CliRunner().invoke(app, [*command, "--out", "out", "--resume"])
+    resumed = CliRunner().invoke(app, [*command, "--out", "out", "--resume", "--details"])
     assert resumed.exit_code == 0, resumed.output
     result, whole = omr_scenarios.load_result("out"), omr_scenarios.train("out")
     assert weights(result.files["buyer.zip"]) == weights(whole.files["buyer.zip"])

@@ -37,7 +37,7 @@ class AttackContract:
         assert found["low"] <= best["methods"]["exact"]["gain"]["mean"] + 1e-6
         # Its description is made from the saved result alone.
         result.save(tmp_path / "saved")
-        assert " By " in prose(result)
+        assert " By " in prose(result) or " It does so by " in prose(result)
         assert prose(load_result(tmp_path / "saved")) == prose(result)
 
     def test_it_repeats_and_never_meets_a_scored_episode(self, name, monkeypatch):

@@ -67,6 +67,9 @@ class ForecastAttack(Attack):
     def describe(self, record: Record) -> str:
         return in_words(record.facts["strategy"], record.rounds, record.value_scale)
 
+    def finer_budget(self, record: Record) -> int | None:
+        return 4 * record.budget["forecast_rounds"] if record.facts.get("stops_early") else None
+
     def notes(self, record: Record) -> list[str]:
         facts, more = record.facts, 4 * record.budget["forecast_rounds"]
         advice = f"For a longer search, add --set audit.forecast_rounds={more:_}."

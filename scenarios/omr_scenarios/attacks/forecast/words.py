@@ -78,7 +78,7 @@ def in_words(strategy: Mapping[str, Any], rounds: int, scale: float) -> str:
         first, rules = stretches[at]["round"], stretches[at]["rules"]
         when = f"round {first:,}" if first == lasts[at] else f"rounds {first:,} to {lasts[at]:,}"
         told = _by_context(strategy["contexts"], [_rule(each, scale) for each in rules])
-        phrases.append(f"in {when}, {told}")
+        phrases.append(told if (first, lasts[at]) == (1, rounds) else f"in {when}, {told}")
         sources |= {each["forecast"] for each in rules}
     if others := len(lying) - len(phrases):
         phrases.append(f"it follows other rules in {counted(others, 'more period')}")

@@ -39,6 +39,7 @@ from omr_scenarios.summaries.audit import (
 )
 from omr_scenarios.summaries.base import Interval
 
+_BRIEF_STRATEGY = 80  # characters: a longer description gets a sentence of its own
 _SMALL_SHARE = 0.01  # of truthful utility: a proven bound below this is good news
 
 
@@ -178,11 +179,15 @@ def _manipulation(
     start = utility.shifted(truthful - utility.mean)
     before, after = rounded_pair(start, start.shifted(gain.mean), scale, differ=True)
     since = "" if late is None else f" from round {late:,}"
+    how = strategy(method, figures, plays, summary)
+    effect = (
+        f"{who(summary)} raises its utility{since and ', counted from that round,'} from {before} "
+        f"to {after}{bracketed(share(gain, truthful))}."
+    )
+    is_brief = len(how) <= _BRIEF_STRATEGY
     return [
         f"manipulable{since}: gain of at least {at_least(least, gain, scale)}{_among(summary)}.",
-        f"By {strategy(method, figures, plays, summary)}, {who(summary)} raises its "
-        f"utility{since and ', counted from that round,'} from {before} to {after}"
-        f"{bracketed(share(gain, truthful))}.",
+        f"By {how}, {effect}" if is_brief else f"{capitalised(effect)} It does so by {how}.",
         _from_first_lie(figures, summary) if late is None else "",
         _revenue(summary, seller, method),
     ]

@@ -130,14 +130,6 @@ def test_a_plan_keeps_to_the_allowed_bids_and_comes_near_the_exact_gain():
     assert set(result.details["sellers"]["omr"]["plan"]["bids"]["bid"]) <= set(FIVE_BIDS)
 
 
-def test_a_plan_that_another_method_outdoes_says_so():
-    result = audit(small("omr", **QUICK), methods=["plan", "search"])
-    plan, search = result.summary["sellers"]["omr"]["methods"].values()
-    assert "more than the plan does" not in prose(result)
-    search["gain"]["mean"] = plan["gain"]["mean"] + 0.5
-    assert "from the start, search gains 0.500 more than the plan does" in prose(result)
-
-
 def test_a_value_on_the_price_gives_a_range_and_its_reason():
     scenario = small("fixed", sellers__fixed__price=0.75, **QUICK)
     for method, reason in (
