@@ -9,6 +9,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import TypeAlias
 
+import numpy as np
+
 from omr_scenarios.measures.estimates import Estimate
 from omr_scenarios.summaries.base import Interval
 
@@ -149,8 +151,8 @@ def capitalised(text: str) -> str:
 
 def _scaled(figure: Figure, scale: float) -> tuple[float, float, float]:
     """The mean, and the ends of its interval."""
-    if not isinstance(figure, Interval | dict):
-        return (figure * scale,) * 3
+    if isinstance(figure, float | int | np.number):
+        return (float(figure) * scale,) * 3
     interval = Interval.model_validate(figure)
     low, high = sorted(end * scale for end in interval.ends)
     return interval.mean * scale, low, high
