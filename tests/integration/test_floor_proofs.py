@@ -5,12 +5,26 @@ import itertools
 import numpy as np
 import pytest
 
-from omr_agents import OMR, SUM, Certified, Delayed, Grid, Hedge, Sketch, Truthful, Underbid
-from omr_env import BatchSeller, Game, markets, play
+from omr_agents import (
+    OMR,
+    SUM,
+    Certified,
+    Delayed,
+    Grid,
+    Hedge,
+    Regression,
+    Sketch,
+    Truthful,
+    Underbid,
+)
+from omr_env import BatchSeller, Game, Seller, markets, play
+from omr_scenarios import load, regret
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.exact import best_response
 from omr_scenarios.floors.small_lies import small_lies
 from support.delays import OpenLoop
 from support.floors import floor_of, problem_of
+from support.policies import LastBid
 
 PRICES = Grid(step=0.05, nonnegative=True)
 BAKERY = markets.Uniform(low=0.7, high=0.9)
@@ -176,3 +190,52 @@ def test_the_figures_for_hedge_under_a_delay(market, discount, expected):
     assert found.lowest.revenue.mean() <= lowest + 1
     assert found.lowest.revenue.mean() > floor.revenue.mean() - 5
     assert not found.fragile or market is not BAKERY
+
+
+class Gradient(Seller):
+    """Prices a little under an online regression of bids on contexts."""
+
+    def reset(self):
+        self.weights = np.full(3, 0.7 / np.sqrt(3))
+
+    def commit(self, view):
+        return float(np.clip(0.9 * self.weights @ view.context, 0.2, 1))
+
+    def learn(self, view, outcome):
+        self.weights = (
+            self.weights + 0.05 * (outcome.bid - self.weights @ view.context) * view.context
+        )
+
+
+@pytest.mark.parametrize(
+    ("inner", "game"),
+    [
+        (LastBid(), Game(rounds=10_000, market=BAKERY, discount=0.99)),
+        (Gradient(), Game(rounds=2000, dim=3, discount=0.95)),
+        (OMR(experts=Regression()), Game(rounds=10_000, dim=3, discount=[0.99, 0.9])),
+    ],
+    ids=["own", "own-regression", "regression-experts"],
+)
+def test_the_certified_floor_is_within_one_per_cent_of_truthful_revenue(inner, game):
+    seller = Certified(inner, max_discount=game.discounts.max())
+    truthful = play(game, seller, Truthful(), episodes=3).revenue.mean()
+    assert 0.99 * truthful < floor_of(game, seller, 3).revenue.mean() < truthful
+
+
+def test_strategic_regret_lies_under_the_bound_that_the_floor_gives():
+    budgets = {
+        attack.budget_key.name: attack.budget_key.least
+        for attack in ATTACKS.values()
+        if attack.budget_key
+    }
+    scenario = load("patient", {"seeds": 8, "buyers.0.discount": 0.5, "audit": budgets})
+    result = regret(
+        scenario.with_sellers(["omr", "delayed"]), rounds=[40, 80], strategic=True, workers=1
+    )
+    omr, delayed = (each["strategic"]["points"] for each in result.summary["sellers"].values())
+    assert [point["regret_at_most"] for point in omr] == [None, None]
+    for point in delayed:
+        gap = point["revenue"]["mean"] - point["floor"]["revenue"]["mean"]
+        assert point["regret_at_most"] == pytest.approx(point["regret"]["upper"] + gap, rel=0.15)
+    text = " ".join(str(result).split())
+    assert "proven at least" in text and "best attack leaves" in text and omr[1]["no_floor"] in text

@@ -32,9 +32,9 @@ def test_the_page_has_the_figures_of_a_comparison_and_resumes(tmp_path):
         assert list(seller["methods"]) == list(LATEST.compare_methods)
         revenue, floor = shown[label.split()[0]][2:4]
         assert abs(float(revenue.split()[0]) - seller["strategic"]["revenue"]["mean"] / 30) < 1e-3
-        assert floor == (
-            f"{seller['floor']['revenue']['mean'] / 30:.3f}" if seller["floor"] else "none"
-        )
+        assert (floor == "none") == (seller["floor"] is None)
+        if seller["floor"]:  # rounded down, to the digits that its interval supports
+            assert 0 <= seller["floor"]["revenue"]["mean"] / 30 - float(floor) < 0.01
 
     written = {path: path.stat().st_mtime_ns for path in kept.iterdir()}
     subprocess.run(command, check=True)
