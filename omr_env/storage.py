@@ -11,7 +11,7 @@ from pathlib import Path
 
 from omr_env.errors import InputError
 
-_LEFTOVER = re.compile(r"\..+\.draft-[0-9a-f]+")  # of a write that was killed
+_LEFTOVER = re.compile(r"\..+\.draft-[0-9a-f]{8}")  # of a write that was killed
 _SYSTEM_NAMES = ("lost+found", ".DS_Store")
 _ANY_WRITE_PERMISSION = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 

@@ -39,7 +39,7 @@ def global_generators() -> list[Any]:
 
 def reseed(generator: Any, key: int, name: str) -> None:
     """Put it in a state that is independent of that for any other key or name."""
-    seeds = np.random.SeedSequence([key, _given_seed(generator)], spawn_key=[_number(name)])
+    seeds = np.random.SeedSequence([key, given_seed(generator)], spawn_key=[_number(name)])
     if isinstance(generator, np.random.Generator):
         generator.bit_generator.state = type(generator.bit_generator)(seeds).state
     elif isinstance(generator, np.random.RandomState):
@@ -80,7 +80,7 @@ def next_draw(generator: Any) -> float:
     return float(draw)
 
 
-def _given_seed(generator: Any) -> int:
+def given_seed(generator: Any) -> int:
     """The n of `default_rng(n)`, so that policies that differ in it still draw differently."""
     seeds = getattr(getattr(generator, "bit_generator", None), "seed_seq", None)
     entropy = getattr(seeds, "entropy", None)

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omr_scenarios import compare
+from omr_agents import Delayed, Truthful
+from omr_env import Seller, play
+from omr_scenarios import compare, load
 from omr_scenarios.auditing import buyers
+from omr_scenarios.auditing.hardening import with_twins
 from support.audits import prose
 
 ROWS = 500
@@ -68,3 +71,30 @@ def test_the_risk_described_is_that_of_the_recommended_seller(advice):
     assert f"deploy {leader} (" in text
     risk = text[text.index("What buyers could take") :].split(". ")[1]
     assert [name for name in advice.summary["sellers"] if f"against {name}" in risk] == [leader]
+
+
+def test_the_certified_twin_of_a_python_object_learns_the_history_once(tmp_path):
+    class Counting(Seller):
+        """Its price tells how many bids it has seen."""
+
+        def reset(self):
+            self.seen = 0
+
+        def commit(self, view):
+            return [self.seen / 100]
+
+        def learn(self, view, outcome):
+            self.seen += 1
+
+    (tmp_path / "bids.csv").write_text("bid\n" + "1\n" * 40)
+    market = {"kind": "table", "path": tmp_path / "bids.csv", "value": "bid", "history": 0.5}
+    sellers = {"mine": Delayed(Counting(), delay=2, max_discount=0.9)}
+    scenario = with_twins(load({"market": market, "sellers": sellers, "audit": {"certify": True}}))[
+        0
+    ]
+    prices = []
+    twin = scenario.sellers["mine-certified"]
+    play(
+        scenario.game, twin, Truthful(), episodes=9, watch=lambda block: prices.append(block.price)
+    )
+    assert np.median(prices[0][:, 0]) == pytest.approx(0.2)

@@ -5,10 +5,12 @@ import pickle
 import signal
 import subprocess
 import sys
+import types
 import uuid
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,6 +18,9 @@ import omr_env
 import omr_scenarios
 from omr_env.errors import InputError
 from omr_scenarios.auditing import seller_audit
+from omr_scenarios.results import make_result
+from omr_scenarios.running.destination import _identity
+from omr_scenarios.workers.digests import digest
 from support.audits import small
 from support.commands import omr, omr_json, refusal
 from support.sweeps import contents, wait_until
@@ -235,3 +240,19 @@ def test_a_save_that_fails_or_is_killed_loses_no_attack(tmp_path, attacks, monke
 def test_bad_input_leaves_no_folder_behind(tmp_path):
     assert "exact" in refusal("audit", "bakery", "--method", "exact", "--out", tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+def test_sellers_that_differ_in_a_seed_or_in_a_notebooks_code_are_other_work(monkeypatch):
+    notebook = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, notebook.__name__, notebook)
+
+    def identity(price):
+        code = f"class Mine(Seller):\n    def commit(self, view):\n        return [{price}]"
+        vars(notebook)["Seller"] = omr_env.Seller
+        exec(code, vars(notebook))
+        scenario = small(sellers={"mine": {"kind": "__main__:Mine"}})
+        return _identity(make_result("audit", scenario, {}))
+
+    assert identity(0.5) == identity(0.5) != identity(0.6)
+    one, same, other = (digest([np.random.default_rng(seed)]) for seed in (1, 1, 2))
+    assert one == same != other

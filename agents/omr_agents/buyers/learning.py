@@ -42,18 +42,18 @@ class Learning(TrainedBuyer):
 
     def __init__(
         self,
-        feature_map: FeatureMap,
+        senses: FeatureMap,  # this name and `menu` are those of the released signature
         centre: Doubles,
         scale: Doubles,
         layers: Layers,
-        actions: ActionSet,
+        menu: ActionSet,
         until: float,
         curve: Sequence[float],
         keeps_rule: bool = False,
     ) -> None:
-        self._feature_map, self._centre, self._scale = feature_map, centre, scale
+        self._feature_map, self._centre, self._scale = senses, centre, scale
         self._layers = layers
-        self._actions, self._until, self._keeps_rule = actions, until, keeps_rule
+        self._actions, self._until, self._keeps_rule = menu, until, keeps_rule
         self.curve = list(curve)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -35,7 +35,9 @@ def with_twins(scenario: Scenario) -> tuple[Scenario, dict[str, str], dict[str, 
         if settings.certify and type(seller) is not Certified:
             # Certified has a delay of its own, which takes the place of Delayed's.
             if type(seller) is Delayed:
-                entry = as_table(entry).get("seller", seller.seller)
+                # Built again, since the scenario's seller may have been given a history already.
+                plain: Any = scenario.builder.build_seller(entry, name, scenario.game)[0]
+                entry = as_table(entry).get("seller", plain.seller)
             certified[name] = add_twin(name, "certified", entry)
     return scenario.with_overrides({"sellers": sellers}), delayed, certified
 

@@ -84,7 +84,7 @@ def to_compare(source: Any, *, half_life: float | None, **request: Any) -> Scena
     if half_life is not None:
         return load_with(scenario, "compare", half_lives=[half_life])
     for key in request["overrides"] or ():
-        if key.startswith("buyers") and key.endswith("discount"):
+        if key.startswith("buyer") and key.endswith("discount"):
             raise InputError(f"{key} would do nothing, as advice goes by --half-life: give that")
     if advises:
         return scenario

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from omr_env.errors import InputError, check_flag
 from omr_env.storage import names_in, remove_folder, write_file, write_folder
 from omr_scenarios.results import Result, check_destination, load_result, to_json
-from omr_scenarios.spec.fingerprints import differences, settings_digests
+from omr_scenarios.spec.fingerprints import classes_without_files, differences, settings_digests
 from omr_scenarios.spec.sources import UNSAVED, to_toml
 from omr_scenarios.workers.digests import digest
 from omr_scenarios.workers.store import SUFFIX, JobStore, keeping_jobs_in
@@ -81,7 +81,8 @@ class Destination(NamedTuple):
     def save(self, result: Result) -> Result:
         if self.out is not None and (folder := _Folder(self.out)).is_unfinished:
             folder.finish(result)
-        elif self.out is not None and not self.resume:
+        # A finished folder that was resumed needs no saving. One that still has jobs does.
+        elif self.out is not None and (not self.resume or (self.out / UNFINISHED).exists()):
             result.save(self.out, overwrite=self.overwrite)
         return result
 
@@ -222,6 +223,8 @@ def _identity(result: Result) -> dict[str, Any]:
     identity = {"the command": summary["command"]}
     identity |= {f"the version of {name}": each for name, each in summary["versions"].items()}
     identity |= {name: {"sha256": each} for name, each in summary["inputs"].items()}
+    for kind, code in classes_without_files(scenario).items():
+        identity[f"the class {kind}"] = {"sha256": digest(code)}
     identity["the list of sellers"] = list(scenario["sellers"])
     for key, hashed in settings_digests(scenario).items():
         value = scenario[key]

@@ -88,14 +88,28 @@ def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
 
 
 def modules_in(data: Any) -> Iterator[str]:
-    """The module of each kind that is written as module:Class."""
+    return (kind.partition(":")[0].removesuffix(".py") for kind in _user_kinds(data))
+
+
+def classes_without_files(data: Any) -> dict[str, object]:
+    """The named classes whose code is in no file, such as those defined in a notebook."""
+    modules = {kind: sys.modules.get(kind.partition(":")[0]) for kind in _user_kinds(data)}
+    return {
+        kind: getattr(module, kind.partition(":")[2], None)
+        for kind, module in modules.items()
+        if module is not None and getattr(module, "__file__", None) is None
+    }
+
+
+def _user_kinds(data: Any) -> Iterator[str]:
+    """Each kind that is written as module:Class."""
     if isinstance(data, dict):
         if isinstance(kind := data.get("kind"), str) and ":" in kind:
-            yield kind.partition(":")[0].removesuffix(".py")
+            yield kind
         data = list(data.values())
     if isinstance(data, list):
         for each in data:
-            yield from modules_in(each)
+            yield from _user_kinds(each)
 
 
 def _with_local_imports(module: str) -> dict[str, Path]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from omr_env.policies.generators import generator_types
+from omr_env.policies.generators import generator_types, given_seed
 from omr_scenarios.workers.user_code import (
     COLLECTIONS,
     attributes_of,
@@ -44,7 +44,9 @@ def _described(thing: Any) -> object:
         return str(thing)
     if issubclass(kind, ModuleType | type | BuiltinMethodType):
         return getattr(thing, "__name__", None)
-    if not issubclass(kind, (dict, *COLLECTIONS, *generator_types())):
+    if issubclass(kind, generator_types()):
+        return kind.__qualname__, given_seed(thing)
+    if not issubclass(kind, (dict, *COLLECTIONS)):
         with suppress(Exception):  # its state is out of sight, as a lock's is
             if hasattr(kind, "__array__"):
                 return _array_described(thing)

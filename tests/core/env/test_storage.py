@@ -90,3 +90,8 @@ def test_the_last_file_is_never_there_beside_a_mix_of_old_and_new(home, monkeypa
     monkeypatch.setattr(Path, "rename", watching)
     write_folder(home, FILES)
     assert [each for each in seen if "last" in each] == [FILES]
+
+
+def test_a_hidden_file_of_the_users_is_not_taken_for_a_leftover(home):
+    (home / ".paper.draft-2").write_text("")
+    assert names_in(home) == {".paper.draft-2"}

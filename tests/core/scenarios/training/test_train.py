@@ -91,7 +91,7 @@ class TestFolders:
         train(out="whole")
         interrupted()
         assert list(contents()) == ["resume.zip"]
-        Path("out/.resume.zip.draft-0000").write_text("what a kill leaves")
+        Path("out/.resume.zip.draft-0123abcd").write_text("what a kill leaves")
         interrupted("--resume", after=5)
         assert train("--resume", iterations=None).exit_code == 0
         whole, resumed = contents("whole"), contents()
