@@ -25,12 +25,12 @@ TASKS = [
 ]
 WITHOUT_GAIN = ("decoy", "sum")
 KINDS = {"plan": "plan", "forecast": "forecast", "learn": "learning"}  # of each attack's file
-EFFORT = 10  # times an attack's default budget
+EFFORT = {"plan": 5, "forecast": 3, "learn": 2}  # times its default budget
 
 
 def best_attack(task: Task, folder: Path) -> dict:
     """Saves the best strategy. The choice is made on episodes that are not held out."""
-    found = {method: attack_strategy(task, method, effort=EFFORT) for method in KINDS}
+    found = {method: attack_strategy(task, method, effort=EFFORT[method]) for method in KINDS}
     utilities = {
         method: float(
             play(task.scenario.game, task.seller, each.policy, episodes=4000).utility.mean()
