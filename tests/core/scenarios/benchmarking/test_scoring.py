@@ -24,8 +24,10 @@ def test_truthful_bids_score_0_where_lying_pays_and_the_stored_values_are_reprod
     for task in chosen_tasks():
         figures, expected = summary["tasks"][task.name], float(not task.stored["lying_pays"])
         assert figures["score"] == {"mean": expected, "low": expected, "high": expected}
-        for key in "truthful", "reference":
-            assert figures[key] == pytest.approx(task.stored[key], abs=1e-4)
+        assert figures["truthful"] == pytest.approx(task.stored["truthful"], abs=1e-4)
+        # Another processor may round a network differently, and so change a bid now and then.
+        slack = 5e-3 if task.stored["strategy"]["kind"] == "learning" else 1e-4
+        assert figures["reference"] == pytest.approx(task.stored["reference"], abs=slack)
     assert summary["score"]["mean"] == pytest.approx(2 / 12)
 
 
