@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from omr_agents.sellers.analysis import analysis_of
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
@@ -61,14 +63,9 @@ def buyers_choice(
     None if no method had the whole game in view. One strategy displaces another only if it is
     clearly better from the start, and in a long game clearly better in its total surplus too.
     """
-
-    def rank(item: tuple[str, AttackResult]) -> tuple[bool, int]:
-        name, result = item
-        return not (result.strategy and result.strategy.solves_a_model), ATTACKS[name].precedence
-
     scores = {
         name: each.score
-        for name, each in sorted(findings.items(), key=rank)
+        for name, each in sorted(findings.items(), key=lambda item: ATTACKS[item[0]].precedence)
         if each.figures.whole_game
         and each.score is not None
         and not ATTACKS[name].uses_scenario_policy
@@ -78,7 +75,16 @@ def buyers_choice(
             return name
     if not scores:
         return None
-    chosen, *rivals = scores = scores | {"truthful": truthful}
+    first = next(iter(scores.values()))
+    solved = {
+        name: each
+        for name, each in scores.items()
+        if (strategy := findings[name].strategy) and strategy.solves_a_model
+        # Where the buyer is indifferent, the tie goes against the seller.
+        if np.abs(each.utility - first.utility).max() > ROUNDING
+        or each.revenue.mean() < first.revenue.mean() - ROUNDING
+    }
+    chosen, *rivals = scores = solved | scores | {"truthful": truthful}
     for name in rivals:
         leads = [scores[name].utility - scores[chosen].utility]
         if not is_short:

@@ -17,6 +17,7 @@ from omr_env.storage import write_file
 
 FORMAT = 1
 WHAT = "forecasting buyer"
+NO_ITEMS: Floats = np.zeros((0, 0), np.float32)
 
 
 class ForecastBuyer(BatchBuyer):
@@ -60,5 +61,7 @@ def nearest_items(items: Floats, contexts: Floats) -> Ints:
 def stored_items(document: dict[str, Any]) -> Floats:
     rows = document["items"]
     if rows == []:
-        return np.zeros((0, 0), np.float32)
+        return NO_ITEMS
+    if not rows[0]:
+        raise ValueError("items must be contexts")
     return stored_array(document, "items", (len(rows), len(rows[0])), -1, 1).astype(np.float32)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from omr_agents import Truthful
+from omr_agents.buyers.forecasts.base import NO_ITEMS
 from omr_agents.buyers.forecasts.model import ModelBuyer
-from omr_agents.buyers.forecasts.rules import is_lie
+from omr_agents.buyers.forecasts.rules import ForecastRule, RuleBuyer, is_lie
 from omr_env import BatchView
 from omr_env.arrays import Floats, Ints
 from omr_env.engine.match import Lineup, PythonCost
@@ -28,7 +29,7 @@ _EPISODES = SELECTION_EPISODES + 2**37  # for the last choice among what was fou
 # Costs are in rounds against a small compiled seller.
 _DEFAULT_BUDGET, _BUDGET_A_ROUND, _CALL_COST = 5_000_000, 450, 200
 _MODEL_SHARE, _CHOOSING_SHARE, _MOST_MODEL_ROUNDS = 0.6, 0.05, 1_000_000
-_CHECKED_GAMES, _RANDOM_BIDS = 24, 0.1
+_CHECKED_GAMES, _DESCRIBED_GAMES, _RANDOM_BIDS = 24, 8, 0.1
 _MOST_LATER_STARTS = 4
 
 
@@ -50,7 +51,7 @@ class ForecastAttack(Attack):
     def run(self, problem: Problem, budget: int, progress: Progress) -> Strategy:
         planning, meter = planning_problem(problem), _Meter(budget, progress)
         if not len(planning.turns):
-            return meter.finish(Strategy(Truthful(), {"strategy": {"kind": "truthful"}}))
+            return meter.finish(_truthful())
         share = min(_MOST_MODEL_ROUNDS, int(_MODEL_SHARE * budget))
         solution = solve_model(planning, problem.bids, share, meter.add)
         check = None if solution is None else _check(problem, solution)
@@ -159,22 +160,32 @@ def _model_strategy(problem: Problem, check: _Check) -> Strategy:
     rounds: list[list[Floats]] = []
 
     def watch(block: Block) -> None:
-        own = block.buyer == problem.buyer
+        own = (block.buyer == problem.buyer) & (np.array(block.rows) < _DESCRIBED_GAMES)[:, None]
         rounds.append([each[own] for each in (block.context, block.value, block.bid, block.price)])
 
-    problem.play(check.buyer, _EPISODES + np.arange(8), watch, min(problem.game.rounds, 2000))
+    episodes = _EPISODES + np.arange(_CHECKED_GAMES)
+    lying, honest = problem.play(check.buyer, episodes, watch), problem.play(Truthful(), episodes)
+    leads = lying.utility - honest.utility, lying.surplus - honest.surplus
+    if all(lead[:, problem.buyer].mean() <= ROUNDING for lead in leads):
+        return _truthful()
     strategy = model_facts(check.buyer, *map(np.concatenate, zip(*rounds, strict=True)))
     facts = {"strategy": strategy, "model_holds": check.holds}
     file = ".json", check.buyer.to_bytes()
     return Strategy(check.buyer, facts, file=file, solves_a_model=check.is_complete)
 
 
+def _truthful(*, stops_early: bool = False) -> Strategy:
+    """It still has a file, so that the buyer of any audit can be seated."""
+    buyer = RuleBuyer([1], np.array([[ForecastRule()]]), NO_ITEMS, None)
+    facts = {"strategy": {"kind": "truthful"}, "stops_early": stops_early}
+    return Strategy(Truthful(), facts, file=(".json", buyer.to_bytes()), stops_early=stops_early)
+
+
 def _rule_strategy(found: Found) -> Strategy:
-    buyer, file = found.buyer, (".json", found.buyer.to_bytes())
-    strategy = rule_facts(buyer) if buyer.lies else {"kind": "truthful"}
-    facts = {"strategy": strategy, "stops_early": found.stops_early}
-    if not buyer.lies:
-        return Strategy(Truthful(), facts, file=file, stops_early=found.stops_early)
+    if not (buyer := found.buyer).lies:
+        return _truthful(stops_early=found.stops_early)
+    facts = {"strategy": rule_facts(buyer), "stops_early": found.stops_early}
+    file = ".json", buyer.to_bytes()
     lies = is_lie(buyer.rules).any(axis=1)
     starts = buyer.starts[1:][lies[1:] & ~lies[:-1]][:_MOST_LATER_STARTS].tolist()
     later = {start: buyer.truthful_before(start) for start in starts}

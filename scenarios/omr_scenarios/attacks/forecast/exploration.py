@@ -18,7 +18,7 @@ from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios.attacks.base import Progress
 from omr_scenarios.attacks.forecast.induction import Counts, Demand, Induction, estimate_model
-from omr_scenarios.attacks.forecast.simulated import OpenGames, items_among
+from omr_scenarios.attacks.forecast.simulated import OpenGames, items_among, twentieths
 from omr_scenarios.attacks.forecast.states import Sample, State, choose_state
 from omr_scenarios.attacks.plan.problem import PlanningProblem
 
@@ -88,10 +88,15 @@ def _probe(
     games = OpenGames(planning, _EPISODES + episodes)
     sample = Sample(length, episodes, is_whole=length == planning.game.rounds)
     levels, rounds, prices = rng.integers(len(grid), size=(length, size)), [], set()
+    # In every second round or so, the games of an episode also have the same bid.
+    levels = np.where(
+        rng.random((length, 1)) < 0.5, levels[:, episodes * _GAMES_AN_EPISODE], levels
+    )
     for row in range(length):
+        games.align_coins()
         sample.add(row, games.read(lambda name: name not in sample.unread))
         is_own, played = games.is_own, games.play(grid[levels[row]])
-        levels[row, ~is_own] = len(grid)
+        levels[row, ~is_own] = len(grid) + twentieths(played.bid[~is_own])
         rounds.append((played.deal.context, played.offer.price))
         prices.update(played.offer.price.tolist())
         if len(prices) > _MOST_PROBED_PRICES:
@@ -99,7 +104,7 @@ def _probe(
     sample.add(length, games.read(lambda name: name not in sample.unread))
     contexts, posted = map(np.concatenate, zip(*rounds, strict=True))
     items, listed = items_among(contexts), np.array(sorted(prices), np.float32)
-    moves = nearest_items(items, contexts).reshape(length, size) * (len(grid) + 1) + levels
+    moves = nearest_items(items, contexts).reshape(length, size) * (levels.max() + 1) + levels
     state = choose_state(sample, moves, listed.searchsorted(posted).reshape(length, size))
     if state is None:
         return None

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omr_agents.buyers.forecasts.base import NO_ITEMS
 from omr_agents.buyers.forecasts.forecaster import Prices
 from omr_agents.buyers.forecasts.rules import ForecastRule, RuleBuyer, Source, is_lie
 from omr_env import BatchOutcome, BatchView
@@ -58,7 +59,6 @@ class Stage(NamedTuple):
 class Found(NamedTuple):
     buyer: RuleBuyer
     stops_early: bool  # the budget ran out, and it bids its value from then on
-    games: int  # that each candidate was judged on
 
 
 def search_rules(
@@ -72,8 +72,8 @@ def search_rules(
     lookahead = math.ceil(_LOOKAHEAD * planning.lookahead) + 1
     starts, stages = _stages(planning, lookahead)
     if not stages:
-        nothing = Layout([1], np.zeros((0, 0), np.float32), bids, False)
-        return Found(_buyer(nothing, nothing.truthful()), False, 0)
+        nothing = Layout([1], NO_ITEMS, bids, False)
+        return Found(_buyer(nothing, nothing.truthful()), False)
     outlook, items = _survey(planning, stages[0], bids)
     layout = Layout(starts, items, bids, Source.REPLICA in outlook.sources)
     games, trials = _effort(planning, stages, lookahead, budget, call_cost, replays=False)
@@ -93,14 +93,14 @@ def search_rules(
         needed = int(stage.turns[0]) - reached * (not pool.replays)
         if not is_first and (before + needed) * round_cost > budget:
             rules[stage.stretch :] = ForecastRule()
-            return Found(_buyer(layout, rules), True, games)
+            return Found(_buyer(layout, rules), True)
         switch = stage.turns[np.arange(games) * len(stage.turns) // games]
         race = _Race(pool, proposer, rules, stage.stretch, switch, lookahead)
         rules, reached = race.run(trials * (_OPENING_TRIALS if is_first else 1)), int(switch[0])
         progress((pool.calls - before) * round_cost)
     unexamined = sorted(set(range(len(starts))) - {stage.stretch for stage in stages})
     rules[unexamined] = ForecastRule()
-    return Found(_buyer(layout, rules), False, games)
+    return Found(_buyer(layout, rules), False)
 
 
 def _stages(planning: PlanningProblem, lookahead: int) -> tuple[list[int], list[Stage]]:
@@ -156,7 +156,7 @@ class _Surveyor(RuleBuyer):
 
     def __init__(self, bids: Sequence[float] | None) -> None:
         rules = np.array([[ForecastRule(Source.FIT, spreads=1.0)]])
-        super().__init__([1], rules, np.zeros((0, 0), np.float32), bids)
+        super().__init__([1], rules, NO_ITEMS, bids)
         self.uses_replica = True
         self.seen: list[tuple[Floats, ...]] = []  # shared with the copy that plays
 
@@ -179,13 +179,13 @@ def _survey(
     for _ in range(min(planning.game.rounds, int(first.turns[0]) + _SURVEYED_ROUNDS)):
         match.play(match.current)
     if not buyer.seen:
-        return Outlook([Source.REPLICA, Source.FIT], False, 1.0), np.zeros((0, 0), np.float32)
+        return Outlook([Source.REPLICA, Source.FIT], False, 1.0), NO_ITEMS
     contexts, values, errors = map(np.concatenate, zip(*buyer.seen, strict=True))
     replica, fit = errors.mean(axis=0)
     sources = [Source.REPLICA, Source.FIT] if replica < fit else [Source.FIT]
     items = items_among(contexts)
     if len(items) > _MOST_ITEMS:
-        items = np.zeros((0, 0), np.float32)
+        items = NO_ITEMS
     outlook = Outlook(sources[: 2 if replica else 1], not replica, float(values.mean()) or 1.0)
     return outlook, items
 
@@ -258,5 +258,5 @@ def _buyer(layout: Layout, rules: Doubles) -> RuleBuyer:
     changes = np.flatnonzero([True, *(rules[1:] != rules[:-1]).any(axis=(1, 2))])
     rules, items = rules[changes], layout.items
     if (rules == rules[:, :1]).all():
-        rules, items = rules[:, :1].copy(), np.zeros((0, 0), np.float32)
+        rules, items = rules[:, :1].copy(), NO_ITEMS
     return RuleBuyer([layout.starts[each] for each in changes], rules, items, layout.bids)

@@ -4,11 +4,14 @@ from typing import Self
 
 import numpy as np
 
+from omr_agents.buyers.forecasts.base import NO_ITEMS
 from omr_env import BatchBuyer, BatchView
 from omr_env.arrays import Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import AnyBuyer, seated
 from omr_env.observations import Setting
+from omr_env.policies.adapters import EachSeller
+from omr_env.policies.single import seed_policy
 from omr_env.protocol.records import Played
 from omr_scenarios.attacks.forecast.attributes import Column, Wanted, read_attributes
 from omr_scenarios.attacks.forecast.states import LAGS, RECENT, ROUND
@@ -29,7 +32,12 @@ def items_among(contexts: Floats) -> Floats:
     items: Floats = np.unique(contexts[: 20 * _MOST_ITEMS], axis=0)
     if len(items) <= _MOST_ITEMS and contexts.shape[1] > 1:
         items = np.unique(contexts, axis=0)
-    return items[::-1].copy() if 1 < len(items) <= _MOST_ITEMS else np.zeros((0, 0), np.float32)
+    return items[::-1].copy() if 1 < len(items) <= _MOST_ITEMS else NO_ITEMS
+
+
+def twentieths(bids: Floats) -> Ints:
+    """Other buyers' bids are told apart only this far."""
+    return np.floor(20 * bids.astype(np.float64) + 1e-5).astype(np.int64)
 
 
 class _Given(BatchBuyer):
@@ -65,11 +73,24 @@ class OpenGames:
         columns |= {name: row.tolist() for name, row in rows if wanted(name)}
         return columns | {ROUND: [self._round] * self._size}
 
+    def align_coins(self) -> None:
+        """Give a Python seller the same coins in games of one episode, however many it has used."""
+        assert self.match.seller is not None
+        if isinstance(seller := self.match.seller.policy, EachSeller):
+            slots = self.match.slots
+            keys = seller.random(slots, self.match.current.round).view(np.uint64).tolist()
+            for each, key in zip(seller.policies(slots), keys, strict=True):
+                seed_policy(each, key)
+
     def play(self, bids: Floats) -> Played:
         self._buyer.bids = bids
         played = self.match.play(self.match.current)
-        contexts = played.deal.context
+        seen = np.where(
+            played.deal.buyer == self._number,
+            played.bid,
+            (twentieths(played.bid) / 20).astype(np.float32),
+        )
         self._recent[1:] = self._recent[:-1]
-        self._recent[0] = played.bid, played.offer.price, contexts.argmax(axis=1)
+        self._recent[0] = seen, played.offer.price, played.deal.context.argmax(axis=1)
         self._round += 1
         return played

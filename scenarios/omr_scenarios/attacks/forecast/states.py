@@ -82,7 +82,7 @@ class Sample:
 
 class State(NamedTuple):
     features: list[Feature]
-    is_doubtful: bool  # what looks like the seller's coins may be an attribute that was left out
+    is_doubtful: bool  # what looks like the seller's coins may be state that was not found
 
 
 def choose_state(sample: Sample, moves: Ints, prices: Ints) -> State | None:
@@ -113,7 +113,7 @@ def choose_state(sample: Sample, moves: Ints, prices: Ints) -> State | None:
     # An older bid can be followed only through the later ones.
     options += [[Feature(name) for name in RECENT[: 3 * lags : 3]] for lags in range(2, LAGS + 1)]
     features = judge.with_needed(kept, options)
-    is_doubtful = is_opaque and not judge.fixes_the_price(features)
+    is_doubtful = judge.is_doubtful(features, is_opaque=is_opaque)
     return State(features, is_doubtful) if judge.states(features) > 1 else None
 
 
@@ -143,10 +143,12 @@ class _Disagreement(NamedTuple):
         return math.sqrt(rate * (1 - rate) / max(1, self.pairs))
 
 
-def _compare(groups: Ints, outcomes: Ints) -> _Disagreement:
-    """Each round is paired with the next one of its group."""
+def _compare(groups: Ints, outcomes: Ints, draws: Ints | None = None) -> _Disagreement:
+    """Each round is paired with the next one of its group, unless they have the same `draws`."""
     order = np.argsort(groups, kind="stable")
     alike = np.diff(groups[order]) == 0
+    if draws is not None:
+        alike &= np.diff(draws[order]) != 0
     differing, pairs = np.count_nonzero(np.diff(outcomes[order])[alike]), int(alike.sum())
     return _Disagreement(differing / max(1, pairs), pairs)
 
@@ -154,6 +156,8 @@ def _compare(groups: Ints, outcomes: Ints) -> _Disagreement:
 class _Judge:
     def __init__(self, sample: Sample, moves: Ints, prices: Ints) -> None:
         self._sample, self._moves, self._prices = sample, moves, prices
+        # Rounds with the same number here have the same context and coins.
+        self._draws = np.arange(len(moves))[:, None] * moves.shape[1] + sample.episodes
         self._order = np.random.default_rng(0).permutation(moves.size)
         self._joined: dict[tuple[Feature, ...], Ints] = {
             (): np.zeros((len(moves) + 1, moves.shape[1]), np.int64)
@@ -166,17 +170,19 @@ class _Judge:
         before, after = self._numbered(tuple(given))[:-1], self._numbered(tuple(predicted))[1:]
         groups = (before * (self._moves.max() + 1) + self._moves).ravel()[self._order]
         outcomes = (after * (self._prices.max() + 1) + self._prices).ravel()[self._order]
-        return _compare(groups, outcomes)
+        return _compare(groups, outcomes, self._draws.ravel()[self._order])
 
-    def fixes_the_price(self, features: list[Feature]) -> bool:
-        """Whether games with the same coins, context and features always post the same price."""
-        rounds, games = self._moves.shape
-        draws = np.arange(rounds)[:, None] * games + self._sample.episodes
-        groups = self._numbered(tuple(features))[:-1] * self._moves.size + draws
-        later = slice(rounds // 4, None)  # by when their bids have differed
-        found = _compare(groups[later].ravel(), self._prices[later].ravel())
-        is_tested = found.pairs >= _LEAST_PAIRS // 4 or self.disagreement(features, []).rate == 0
-        return is_tested and found.rate == 0
+    def is_doubtful(self, features: list[Feature], *, is_opaque: bool) -> bool:
+        """Whether rounds with the same features, coins and context can still end differently."""
+        own = [each for each in features if each.name not in RECENT]
+        if self.disagreement(features, own).rate == 0:
+            return False
+        alike = self._numbered(tuple(features))[:-1] * self._moves.size + self._draws
+        by_price = _compare(alike.ravel(), self._prices.ravel())
+        moves = alike * (self._moves.max() + 1) + self._moves
+        by_state = _compare(moves.ravel(), self._numbered(tuple(own))[1:].ravel())
+        is_untested = is_opaque and by_price.pairs < _LEAST_PAIRS
+        return by_price.rate > 0 or by_state.rate > 0 or is_untested
 
     def without_irrelevant(self, features: list[Feature]) -> list[Feature]:
         for feature in sorted(features, key=lambda each: -len(self._sample.tokens[each.name])):
