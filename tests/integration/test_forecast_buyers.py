@@ -155,12 +155,12 @@ def test_a_cartel_of_everyone_is_a_lone_buyer():
 
 
 def test_a_model_is_followed_through_another_buyers_rounds():
-    # The other buyer's honest bids on item 1 leave its price alone, as if they were not there.
-    buyers = [{"kind": "truthful", "discount": 0.98, "count": 2}]
-    found = audited(shops.in_its_market("reference", buyers=buyers, audit=settings(1_500_000)))
-    assert found["methods"]["forecast"]["strategy"]["kind"] == "model"
-    utility = found["truthful"]["utility"]["mean"]
-    assert found["methods"]["forecast"]["gain"]["low"] > 0.5 * utility
+    buyers = [{"discount": 0.95}, {"kind": "underbid", "factor": 0, "offset": -0.5}]
+    scenario = shops.in_its_market("crossed", buyers=buyers, seeds=1000, audit=settings(1_000_000))
+    found, exact = audited(scenario)["methods"]["forecast"], shops.solve("crossed", rivals_k=10)
+    assert found["strategy"]["kind"] == "model"
+    assert found["gain"]["mean"] == pytest.approx(exact.utility - exact.truthful_utility, rel=0.07)
+    assert found["revenue"]["mean"] / shops.ROUNDS == pytest.approx(exact.revenue, abs=0.01)
 
 
 def test_a_tables_repeat_buyers_gain_together(tmp_path):
@@ -170,12 +170,12 @@ def test_a_tables_repeat_buyers_gain_together(tmp_path):
         f"{n * rng.uniform(24, 30):.2f},{n},b{buyer}" for n, buyer in zip(sizes, who, strict=True)
     ]
     (tmp_path / "bids.csv").write_text("\n".join(["bid,size,who", *rows]))
-    overrides = {"sellers": {"it": Filtered()}, "audit.forecast_rounds": 200_000, "seeds": 3}
+    overrides = {"sellers": {"it": Filtered()}, "audit.forecast_rounds": 200_000, "seeds": 30}
     options = {"value": "bid", "buyer": "who", "features": ["size"], "overrides": overrides}
     found = audited(
         tmp_path / "bids.csv", methods=["forecast"], cartel="top:6", half_life=30, **options
     )
-    assert found["verdict"]["shown_by"] == "forecast", found
+    assert found["verdict"]["shown_by"] == "forecast", found["verdict"]
 
 
 @pytest.mark.parametrize("kind", ["forecast", "model"])

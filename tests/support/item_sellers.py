@@ -363,8 +363,11 @@ class Exact(NamedTuple):
 
 
 @cache
-def solve(name, rounds=ROUNDS):
-    """Over 48 evenly spread values for each item, and every k. Ties go against the seller."""
+def solve(name, rounds=ROUNDS, rivals_k=None):
+    """Over 48 evenly spread values for each item, and every k. Ties go against the seller.
+
+    With `rivals_k`, the even rounds are those of another buyer, who always bids that.
+    """
     shop, (prices, after) = SHOPS[name], tables(name)
     low, high = np.array(shop.values).T[..., None]
     values = low + (high - low) * (np.arange(48) + 0.5) / 48
@@ -378,7 +381,17 @@ def solve(name, rounds=ROUNDS):
         return amounts.mean(axis=-1) @ np.array(shop.chances)
 
     best = earned = truthful = truthful_earned = np.zeros(len(prices))
-    for _ in range(rounds):
+    for t in range(rounds, 0, -1):
+        if rivals_k is not None and t % 2 == 0:
+            moved, chances = after[..., rivals_k], np.outer(shop.chances, coin)
+            takings = paid[..., rivals_k] @ np.array(shop.chances)
+            best, truthful, earned, truthful_earned = (
+                np.tensordot(each[moved], chances, 2)
+                for each in (best, truthful, earned, truthful_earned)
+            )
+            best, truthful = shop.discount * best, shop.discount * truthful
+            earned, truthful_earned = takings + earned, takings + truthful_earned
+            continue
         worth = now + shop.discount * (coin @ best[after])[..., None]
         top = worth.max(axis=2)
         takings = (paid + coin @ earned[after])[..., None]

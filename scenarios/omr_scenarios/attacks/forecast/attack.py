@@ -186,7 +186,7 @@ def _rule_strategy(found: Found) -> Strategy:
         return _truthful(stops_early=found.stops_early)
     facts = {"strategy": rule_facts(buyer), "stops_early": found.stops_early}
     file = ".json", buyer.to_bytes()
-    lies = is_lie(buyer.rules).any(axis=1)
+    lies = np.array([is_lie(each).any() for each in buyer.rules])
     starts = buyer.starts[1:][lies[1:] & ~lies[:-1]][:_MOST_LATER_STARTS].tolist()
     later = {start: buyer.truthful_before(start) for start in starts}
     return Strategy(buyer, facts, file=file, later_lies=later, stops_early=found.stops_early)

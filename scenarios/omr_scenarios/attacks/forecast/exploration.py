@@ -8,7 +8,7 @@ earns a bonus that shrinks with the number of times that it has been tried in th
 import itertools
 from collections import deque
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from omr_agents.buyers.forecasts.model import ModelBuyer, SellerModel
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios.attacks.base import Progress
+from omr_scenarios.attacks.forecast.attributes import Column
 from omr_scenarios.attacks.forecast.induction import Counts, Demand, Induction, estimate_model
 from omr_scenarios.attacks.forecast.simulated import OpenGames, items_among, twentieths
 from omr_scenarios.attacks.forecast.states import Sample, State, choose_state
@@ -172,7 +173,7 @@ class _Explorer:
 
     def _read(self, games: OpenGames) -> Ints:
         columns = games.read({each.name for each in self._features}.__contains__)
-        absent = [None] * len(games.match.slots)
+        absent: Column = [None] * len(games.match.slots)
         parts = [each.of(columns.get(each.name, absent)) for each in self._features]
         states = _numbered(list(zip(*parts, strict=True)), self._states)
         if len(self._states) > self._sizes[0]:
@@ -212,7 +213,7 @@ class _Explorer:
         weights = np.append(self._counts, np.ones(len(moves) - len(self._moves)))
         self._moves, places = np.unique(moves, return_inverse=True)
         self._counts, self._fresh = np.bincount(places, weights).astype(np.int64), []
-        tried = np.count_nonzero(self._tries)
+        tried = int(np.count_nonzero(self._tries))
         self._is_random = len(self._moves) > tried
         if self._is_random:  # up to half of all rounds go to trying every bid alike
             self._least_tries = min(_MOST_TRIES, self._counts.sum() / (2 * tried))
@@ -239,5 +240,5 @@ class _Explorer:
         return Demand(quantiles, successions / successions.sum(axis=1, keepdims=True))
 
 
-def _numbered(things: Sequence[Hashable], numbers: dict) -> Ints:  # type: ignore[type-arg]
+def _numbered(things: Sequence[Hashable], numbers: dict[Any, int]) -> Ints:
     return np.array([numbers.setdefault(each, len(numbers)) for each in things])

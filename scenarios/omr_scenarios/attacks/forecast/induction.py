@@ -1,12 +1,12 @@
 """From counts of a seller's moves to a model of it, and from a model to the buyer's values."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from omr_agents.buyers.forecasts.model import SellerModel
-from omr_env.arrays import Doubles, Floats, Ints
+from omr_env.arrays import Bools, Doubles, Floats, Ints
 from omr_env.kernels.compiled import kernel
 
 _SETTLED = 1e-8  # values have converged once a step moves them all alike, to within this
@@ -20,7 +20,7 @@ class Counts(NamedTuple):
     price: Ints
     level: Ints  # the bid's index
     following: Ints
-    count: Ints
+    times: Ints
 
 
 class Demand(NamedTuple):
@@ -40,9 +40,9 @@ def estimate_model(
     pairs, levels = counts.state * events + counts.event, np.arange(len(bids))
     postings, posting = np.unique(pairs * len(prices) + counts.price, return_inverse=True)
     pair, price = np.divmod(postings, len(prices))
-    price_chance = np.bincount(posting, counts.count) / np.bincount(pairs, counts.count)[pair]
+    price_chance = np.bincount(posting, counts.times) / np.bincount(pairs, counts.times)[pair]
     size, trial = len(postings) * len(bids), posting * len(bids) + counts.level
-    tries, outcomes = np.bincount(trial, counts.count, size), np.bincount(trial, minlength=size)
+    tries, outcomes = np.bincount(trial, counts.times, size), np.bincount(trial, minlength=size)
     stand_ins = _nearest_tried(tries.reshape(-1, len(bids)) > 0, prices[price, None] <= bids)
     sources = (np.arange(len(postings))[:, None] * len(bids) + stand_ins).ravel()
     cells = (pair[:, None] * len(bids) + levels).ravel()
@@ -50,15 +50,15 @@ def estimate_model(
     sources, lengths = sources[order], outcomes[sources[order]]
     within = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
     rows = np.repeat((outcomes.cumsum() - outcomes)[sources], lengths) + within
-    chance = price_chance[posting[rows]] * counts.count[rows] / tries[trial[rows]]
+    chance = price_chance[posting[rows]] * counts.times[rows] / tries[trial[rows]]
     sizes = np.bincount(cells[order], lengths, len(start) * events * len(bids))
-    usual = np.bincount(counts.state, counts.count, len(start))
+    usual = np.bincount(counts.state, counts.times, len(start))
     offsets = np.append(0, sizes.cumsum()).astype(np.int64)
     entries = counts.price[rows], counts.following[rows], chance
     return SellerModel(bids, prices, offsets, *entries, start, usual / usual.sum())
 
 
-def _nearest_tried(tried: np.ndarray, buys: np.ndarray) -> Ints:
+def _nearest_tried(tried: Bools, buys: Bools) -> Ints:
     """For each row and bid, the nearest tried one, on the same side of the price if possible."""
     count, levels = tried.shape[1], np.arange(tried.shape[1])
     below = np.maximum.accumulate(np.where(tried, levels, -4 * count), axis=1)
@@ -90,7 +90,9 @@ class Induction:
         event, price = cells // levels % events, model.prices[model.price_index]
         bought = model.chance * (price <= model.bids[cells % levels]) * (event < len(demand.values))
         self.wins, self._paid = (
-            np.bincount(cells, each, states * events * levels).reshape(self._shape)
+            np.bincount(cells, each, states * events * levels)
+            .reshape(self._shape)
+            .astype(np.float64)
             for each in (bought, bought * price)
         )
         self._is_unknown = np.diff(model.offsets[::levels]).reshape(states, events) == 0
@@ -98,7 +100,7 @@ class Induction:
             (model.chance, model.following * events + event, model.offsets),
             shape=(states * events * levels, states * events),
         )
-        self._confusion = None
+        self._confusion: Any = None
         histories, history = np.unique(
             cells * len(model.prices) + model.price_index, return_inverse=True
         )
@@ -107,7 +109,7 @@ class Induction:
             joint = sparse.csr_array(
                 (weights, (history, model.following)), (len(histories), states)
             )
-            mixed = joint.T @ sparse.diags_array(1 / joint.sum(axis=1)) @ joint
+            mixed: Any = joint.T @ sparse.diags_array(1 / joint.sum(axis=1)) @ joint
             mixed += 1e-12 * sparse.eye_array(states)
             self._confusion = (sparse.diags_array(1 / mixed.sum(axis=1)) @ mixed).tocsr()
         self._believed_wins = self._believed(self.wins).round(12)

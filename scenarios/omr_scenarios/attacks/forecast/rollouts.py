@@ -32,6 +32,8 @@ class Layout(NamedTuple):
 class _Trial(RuleBuyer):
     """Plays the last of its candidates until a slot's `switch`, and the slot's own from then on."""
 
+    weights: Doubles  # by rounds since the switch; the last entries, for those before it, are 0
+
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout.starts, layout.truthful(), layout.items, layout.bids)
         self.uses_replica = layout.uses_replica
@@ -54,7 +56,7 @@ class _Trial(RuleBuyer):
 
     def _rule_rows(self, view: BatchView) -> Ints:
         self._elapsed = view.round[0] - self._switch[view.slots]
-        rows = np.where(self._elapsed >= 0, self._own_first[view.slots], self._last_first)
+        rows: Ints = np.where(self._elapsed >= 0, self._own_first[view.slots], self._last_first)
         rows += self.starts.searchsorted(view.round[0], side="right") - 1
         if len(self.items) < 2:
             return rows
@@ -63,8 +65,6 @@ class _Trial(RuleBuyer):
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
         super().learn(view, outcome)
         self.utility[view.slots] += outcome.reward * self.weights[self._elapsed]
-
-    weights: Doubles  # by rounds since the switch; the last entries, for those before it, are 0
 
 
 class _Games(NamedTuple):

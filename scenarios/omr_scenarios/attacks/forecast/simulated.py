@@ -6,7 +6,7 @@ import numpy as np
 
 from omr_agents.buyers.forecasts.base import NO_ITEMS
 from omr_env import BatchBuyer, BatchView
-from omr_env.arrays import Floats, Ints
+from omr_env.arrays import Bools, Floats, Ints
 from omr_env.engine.match import Lineup, Match
 from omr_env.engine.players import AnyBuyer, seated
 from omr_env.observations import Setting
@@ -60,9 +60,9 @@ class OpenGames:
         self._recent = np.zeros((LAGS, 3, len(episodes)))  # as `RECENT` names them
 
     @property
-    def is_own(self) -> np.ndarray:
+    def is_own(self) -> Bools:
         """Whether the round that waits in each game is the audited buyer's."""
-        own: np.ndarray = self.match.current.buyer == self._number
+        own: Bools = self.match.current.buyer == self._number
         return own
 
     def read(self, wanted: Wanted) -> dict[str, Column]:

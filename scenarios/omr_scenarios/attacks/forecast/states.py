@@ -121,7 +121,7 @@ def _never_returns(sample: Sample, name: str) -> bool:
     """Whether, in most games, it keeps taking values that it has not had before."""
     codes = sample.codes[name]
     if (codes[1:] == codes[1]).all():  # drawn once a game, and then either a type or a seed
-        return len(np.unique(codes[1])) > 0.75 * (sample.episodes.max() + 1)
+        return len(np.unique(codes[1])) > 0.75 * (int(sample.episodes.max()) + 1)
     changes = codes[1:] != codes[:-1]
     distinct = (np.diff(np.sort(codes, axis=0), axis=0) != 0).sum(axis=0)
     is_fresh = distinct >= 0.9 * changes.sum(axis=0)
