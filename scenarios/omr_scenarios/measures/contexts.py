@@ -27,6 +27,9 @@ class ContextSample:
         rows, columns = np.nonzero(own)
         rounds, episodes = block.rounds.start + columns, block.rows.start + rows
         priority = (rounds * _ROUND_STEP + episodes * _EPISODE_STEP) % 1
+        worst_kept = self._rows[-1, 0] if len(self._rows) == _SAMPLED_ROUNDS else 1.0
+        if not (priority < worst_kept).any():
+            return
         first = np.argsort(priority)[:_SAMPLED_ROUNDS]
         chosen = rows[first], columns[first]
         amounts = (getattr(block, name)[chosen] for name in _FIELDS)
