@@ -200,6 +200,6 @@ def _read_layers(stored: dict[str, Any], feature_map: FeatureMap, outputs: int) 
     for name, shape in zip([*hidden, "output"], shapes, strict=True):
         matrix = stored_array(stored, name, shape, *limits)
         pairs.append((matrix, stored_array(stored, f"{name}_bias", shape[1:], *limits)))
-    rows = feature_map.embeddings
-    embeddings = stored_array(stored, "embeddings", (rows, units[0]), *limits) if rows else []
-    return Layers.of(pairs, np.asarray(embeddings))
+    shape = feature_map.embeddings, units[0]
+    embeddings = stored_array(stored, "embeddings", shape, *limits) if shape[0] else np.empty(shape)
+    return Layers.of(pairs, embeddings)
