@@ -51,6 +51,7 @@ nav:
   - Commands:
       - scenarios.md
       - auditing.md
+      - forecast.md
       - comparing.md
       - tables.md
       - training.md
