@@ -47,8 +47,8 @@ METHOD = """## Method
   choose among the bids 0, 0.1, ..., 1 and the value, and are scored on their likeliest action.
   PPO has two hidden layers of 64. RecurrentPPO has an LSTM of 32 and a layer of 64.
 - Their other settings: {settings}.
-- A reference that is not exact was found by these attacks with more effort, so their scores there
-  are close to 1 by construction.
+- A reference that is not exact was found by these attacks with larger budgets, which favours
+  them on those three tasks.
 """
 
 
