@@ -97,7 +97,8 @@ def deep_copies(things: list[Thing], memo: dict[int, Any]) -> list[Thing]:
     copies = _copies(things, memo)
     if isinstance(memo, _ForkMemo) and memo.borrows:
         for key, part in parts.items():
-            if owns_a_resource(kind := type(part)) and memo.get(key, part) is not part:
+            kind: type = type(part)
+            if owns_a_resource(kind) and memo.get(key, part) is not part:
                 memo[key].__class__ = _without_finaliser(kind)
     return copies
 

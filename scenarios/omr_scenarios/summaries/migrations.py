@@ -29,7 +29,7 @@ def _with_warnings(seller: dict[str, Any]) -> dict[str, Any]:
     """Before warnings were saved, the report made this one from a learner's figures."""
     rising = [name for name, each in seller["methods"].items() if each.get("still_rising")]
     warnings = [f"The learning curve of {name} was still rising at the end." for name in rising]
-    return seller if "warnings" in seller else seller | {"warnings": warnings}
+    return seller if "warnings" in seller or not rising else seller | {"warnings": warnings}
 
 
 def read_training(summary: Mapping[str, Any]) -> dict[str, Any]:
