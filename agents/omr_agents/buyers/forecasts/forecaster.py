@@ -56,13 +56,13 @@ class Forecaster:
     what this buyer's value would have been, and a fit of its errors then corrects its price.
 
     Args:
-        seller: The template that the real seller was spawned from. Without one, the replica's
-            forecast is the fit's.
+        seller: The template that the real seller was spawned from. Without one, or if it cannot
+            be copied, the replica's forecast is the fit's.
     """
 
     def __init__(self, seller: BatchSeller | None, setting: Setting, slots: int) -> None:
         self._window, dim = setting.window, setting.dim
-        self._replica = None if seller is None else Replica(seller, setting, slots)
+        self._replica = None if seller is None else Replica.of(seller, setting, slots)
         self._prices = Fit(dim, slots, _FIRST_GUESS)
         self._last_rounds = np.zeros(slots, np.int64)
         self._squared_errors = np.zeros((slots, 2))

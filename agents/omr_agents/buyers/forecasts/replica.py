@@ -10,9 +10,13 @@ from omr_env.game import Game
 from omr_env.kernels.streams import uniforms
 from omr_env.observations import Setting
 from omr_env.policies.batch import BatchSeller
+from omr_env.policies.copying import fork
+from omr_env.policies.generators import generators_among, reseed
+from omr_env.policies.references import outside_functions, parts_of
 from omr_env.protocol.history import History
 from omr_env.protocol.records import Deal, Offer, Played
 
+_BUILT_IN = ("omr_env", "omr_agents")
 _COINS = -1  # a counter of the buyer's stream that no round has
 
 
@@ -23,7 +27,21 @@ class Replica:
     mid-game. Its coins come from the buyer's stream.
     """
 
-    def __init__(self, template: BatchSeller, setting: Setting, slots: int) -> None:
+    @staticmethod
+    def of(template: BatchSeller, setting: Setting, slots: int) -> "Replica | None":
+        """None if it might share state with the real seller, and cannot be copied.
+
+        A batch seller is spawned as a shallow copy, so a user's may share what `__init__` made.
+        """
+        if not _holds_a_users_batch_seller(template):
+            return Replica(template, setting, slots, reseeds=False)
+        private = fork(template, outside_functions(template))
+        return None if private is None else Replica(private, setting, slots, reseeds=True)
+
+    def __init__(
+        self, template: BatchSeller, setting: Setting, slots: int, *, reseeds: bool
+    ) -> None:
+        self._reseeds = reseeds
         self._seller = ScriptedSeller(Game(**dataclasses.asdict(setting)), slots, template)
         self._history = History(setting, slots, 1, for_seller=True) if template.observes else None
         self._plays_ahead = template.plays_ahead and not template.observes
@@ -36,9 +54,18 @@ class Replica:
 
     def begin(self, slots: Ints, buyers_keys: Keys) -> None:
         keys = uniforms(buyers_keys, np.full(len(slots), _COINS)).view(np.uint64)
+        self._reseed(keys[:1], "before reset")
         self._seller.policy.begin(slots, keys)
+        self._reseed(keys[:1], "after reset")
         if self._history is not None:
             self._history.reset(slots)
+
+    def _reseed(self, keys: Keys, when: str) -> None:
+        """Generators that the seller made itself would otherwise repeat the real seller's draws."""
+        if self._reseeds and len(keys):
+            parts = parts_of([self._seller.policy], enter_functions=False).values()
+            for number, generator in enumerate(generators_among(parts)):
+                reseed(generator, int(keys[0]), f"{when} {number}")
 
     def quote(self, slots: Ints, rounds: Ints, contexts: Floats) -> Floats:
         """Its prices for these rounds. `settle` must follow."""
@@ -64,6 +91,13 @@ class Replica:
         order = np.argsort(rounds, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
             self.settle(bids[rows], self.quote(slots[rows], rounds[rows], contexts[rows]))
+
+
+def _holds_a_users_batch_seller(template: BatchSeller) -> bool:
+    return any(
+        isinstance(part, BatchSeller) and type(part).__module__.partition(".")[0] not in _BUILT_IN
+        for part in parts_of([template], enter_functions=False).values()
+    )
 
 
 def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:

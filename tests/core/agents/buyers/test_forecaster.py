@@ -81,8 +81,49 @@ def test_the_replica_of_a_deterministic_seller_is_exact(seller):
     np.testing.assert_array_equal(replica, prices)
 
 
-def test_the_replica_has_coins_of_its_own():
-    replica, fit, prices = watched(Afresh(), rounds=250)
+class OwnGenerator(omr_env.BatchSeller):
+    def __init__(self, made_in):
+        self.made_in, self.generator = made_in, np.random.default_rng(0)
+
+    def allocate(self, slots):
+        if self.made_in == "allocate":
+            self.generator = np.random.default_rng(0)
+
+    def reset(self, slots):
+        if self.made_in == "reset":
+            self.generator = np.random.default_rng(0)
+
+    def commit(self, view):
+        return self.generator.random(len(view.slots))
+
+
+class StateFromInit(BatchGradient):
+    def __init__(self):
+        super().__init__()
+        self.weights = np.zeros((8, 3))
+
+    def allocate(self, slots):
+        pass
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda seller: seller, lambda seller: omr_agents.Delayed(seller, epsilon=0, delay=0)]
+)
+def test_the_replica_leaves_the_real_sellers_arrays_alone(wrap):
+    np.testing.assert_array_equal(watched(wrap(StateFromInit())), watched(wrap(BatchGradient())))
+
+
+def test_the_fit_stands_in_for_a_seller_that_cannot_be_copied():
+    seller = StateFromInit()
+    seller.unfinished = (each for each in range(3))
+    replica, fit, prices = watched(seller)
+    np.testing.assert_array_equal(replica, fit)
+    np.testing.assert_array_equal(prices, watched(BatchGradient())[2])
+
+
+@pytest.mark.parametrize("seller", [Afresh(), *map(OwnGenerator, ["init", "allocate", "reset"])])
+def test_the_replica_has_coins_of_its_own(seller):
+    replica, fit, prices = watched(seller, rounds=250)
     assert abs(np.corrcoef(replica, prices)[0, 1]) < 0.07
     assert abs(np.corrcoef(fit, prices)[0, 1]) < 0.07
 
