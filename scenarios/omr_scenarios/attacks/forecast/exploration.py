@@ -29,6 +29,7 @@ _GAME_LENGTH, _GAMES_AN_EPISODE = 128, 3
 _MOST_STATES, _MOST_PRICES, _MOST_CELLS = 8192, 256, 1_000_000
 _MOST_PROBED_PRICES = 128
 _VALUES = 48  # that stand for an item's distribution
+_SAMPLED_VALUES = 100_000
 _UNTRIED_BONUS, _BONUS = 2.0, 0.3
 _MOST_TRIES = 40  # that every bid gets in every state, if the seller is random
 _RANDOM_BIDS = 0.05  # their share while exploring
@@ -153,7 +154,9 @@ class _Explorer:
             move = states, events, prices, levels, following
             self._fresh.append(np.ravel_multi_index(move, self._sizes))
             states, before = following, events
-            if len(self._fresh) >= max(32, 0.25 * self._counts.sum() / len(episodes)):
+            # A plan costs about as much as two rounds for each known move. Small models get many.
+            due = min(self._counts.sum() / 4, 2 * len(self._moves)) / len(episodes)
+            if len(self._fresh) >= max(32, due):
                 self._plan()
         self._count()
         return self._is_random or len(self._moves) > known
@@ -232,6 +235,7 @@ class _Explorer:
 
     def _demand(self) -> Demand:
         events, values = map(np.concatenate, zip(*self._values, strict=True))
+        events, values = events[:_SAMPLED_VALUES], values[:_SAMPLED_VALUES]
         self._values, middles = [(events, values)], (np.arange(_VALUES) + 0.5) / _VALUES
         rows = [values[events == event] for event in range(self._own_events)]
         quantiles = np.array([np.quantile(row, middles) if len(row) else middles for row in rows])

@@ -41,6 +41,7 @@ _EFFORTS = [
     (8, 2),
 ]
 _EFFORTS += [(6, 1), (4, 1)]
+_PATIENCE = 2  # trials in a row without a gain, and one more in the first stretch
 _OPENING_TRIALS = 2  # times as many for the first stretch
 _MOST_ITEMS = 8  # with a rule of their own
 _SURVEYED_GAMES, _SURVEYED_ROUNDS = 8, 100
@@ -210,6 +211,7 @@ class _Race:
         best, stretch, proposer = self._incumbent, self._stretch, self._proposer
         broad, utility = proposer.broad(best, stretch), None
         waiting = [best]  # to be tried next, before any new proposal
+        failures = 0
         for trial in range(trials):
             is_truthful = not is_lie(best[stretch]).any()
             count = _COPIES if is_truthful else 5 if trial == 0 else 2
@@ -224,9 +226,10 @@ class _Race:
             utility = utilities[0] if utility is None else utility
             better = self._better(best, candidates, utilities - utility)
             waiting = [combined(best, [candidates[each] for each in better])] * (len(better) > 1)
+            failures = 0 if better else failures + 1
             if better:
                 best, utility = candidates[better[0]], utilities[better[0]]
-            elif is_truthful and trial >= 1 + (stretch == 0):
+            elif failures >= _PATIENCE + (stretch == 0):
                 break
         return best
 
