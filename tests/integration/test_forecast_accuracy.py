@@ -77,7 +77,7 @@ def test_the_best_response_sets_strategic_revenue_beside_a_plan():
     assert strategic["method"] == "forecast"
     assert strategic["revenue"]["mean"] / shops.ROUNDS == pytest.approx(0.107, abs=0.005)
     assert "model of the seller with 16 states" in prose(result)
-    assert "for item 0 it never buys" in prose(result)
+    assert "for item 0 it seldom buys" in prose(result)
 
 
 # The reference is the best of 14 to 24 fixed rules that bid by a replica or by a fit.
@@ -117,7 +117,7 @@ def test_it_lies_where_that_starts_to_pay_late_in_the_game():
     found = audit(scenario, workers=1).summary["sellers"]["it"]
     assert found["verdict"]["kind"] == "manipulable"
     assert found["verdict"]["from_round"] > 100
-    assert found["strategic"]["revenue"]["mean"] < 0.9 * found["truthful"]["revenue"]["mean"]
+    assert found["strategic"]["revenue"]["high"] < found["truthful"]["revenue"]["low"]
 
 
 class Turncoat(shops.BatchShopkeeper):

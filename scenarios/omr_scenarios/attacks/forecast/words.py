@@ -139,6 +139,8 @@ def _times(factor: float) -> str:
 
 def _conduct(figures: Mapping[str, Any], scale: float) -> str:
     price, bid, low = (figures[f"median_{name}"] for name in ("price", "bid", "low"))
+    if price is not None and figures["buys"] < _NOTABLE_SHARE:
+        return f"seldom buys, and bids about {money(low * scale)}"
     if price is None:
         return (
             "never comes up" if low is None else f"never buys, and bids about {money(low * scale)}"
