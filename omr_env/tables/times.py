@@ -58,7 +58,7 @@ def read_times(
     texts = [fold(distinct[code]) for code in used.tolist()]
     readings, is_dated = _readings(texts, cells.reading)
     present = np.array([text not in MISSING_NUMBERS for text in texts])
-    readable = np.isfinite(readings).any(axis=1)
+    readable = np.isfinite(readings).sum(axis=1) > 0
     if max(readable[present].mean(), readable[codes][present[codes]].mean()) < _MOSTLY:
         return None
 

@@ -72,7 +72,7 @@ def each_alone(
     most = len(buyers)
     if frugal and saves_time(scenario):
         most = max(_LEAST_TRIED, _ROWS_TRIED // scenario.game.rounds)
-    problems = {}
+    problems: dict[tuple[int, str], Problem] = {}
     for name in tried:
         alone = [replace(problem_of(apart, name, each), wants_checks=False) for each in buyers]
         chosen = alone if len(alone) <= most else _most_promising(alone, together[name])[:most]

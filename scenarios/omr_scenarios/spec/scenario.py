@@ -65,7 +65,8 @@ class Scenario:
         self.builder = Builder([*settings.python_path, str(folder), str(Path.cwd().resolve())])
         market, market_table = self.builder.build("market", settings.market, "market")
         behind = _table_behind(market)
-        self.table, self.terms = (None, None) if behind is None else (behind.table, behind.terms)
+        self.table = None if behind is None else behind.table
+        self.terms = None if behind is None else behind.terms
         schedule, schedule_table = self._build_schedule()
         crowds = self._build_crowds(schedule)
         self._buyers = [crowd.policy for crowd in crowds for _ in range(crowd.size)]

@@ -138,10 +138,9 @@ def _read(path: Any, options: dict[str, Any]) -> Table:
     table, latest = read_table(path, **options), LATEST.table_reading
     if options["reading"] >= latest:
         return table
+    without_features: dict[str, Any] = {"reading": latest, "features": None, "categorical": ()}
     try:
-        again = read_table(
-            path, **options | {"reading": latest, "features": None, "categorical": ()}
-        )
+        again = read_table(path, **options | without_features)
     except InputError as error:
         finding = f"refuses it: {str(error).rstrip('.')}"
     else:
