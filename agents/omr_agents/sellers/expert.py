@@ -180,4 +180,6 @@ class ExpertSeller(BatchSeller):
     def _compiled(self, each: Callable[..., None]) -> Callable[..., None]:
         if isinstance(self.algorithm_state, InterpretedState):
             return interpreted(each)
-        return specialised(each, type(self.experts_state), type(self.algorithm_state))
+        kinds = type(self.experts_state), type(self.algorithm_state)
+        compiled: Callable[..., None] = specialised(each, *kinds)
+        return compiled

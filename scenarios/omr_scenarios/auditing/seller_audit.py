@@ -238,15 +238,19 @@ def run_attacks(
     sampled = max(1, sum(not ATTACKS[name].is_exact for name in tried))
     order = sorted(range(len(tasks)), key=lambda index: -ATTACKS[tasks[index].method].duration)
     ordered = [tasks[index] for index in order]
+    # A job is searched for generators before it runs, which is slow through thousands of rows.
+    baselines = [each.truthful._replace(rows=[]) for each, _, _ in ordered]
     jobs = [
-        partial(evaluate, ATTACKS[name], each.problem, budget, each.truthful, sampled, each.label)
-        for each, name, budget in ordered
+        partial(evaluate, ATTACKS[name], each.problem, budget, truthful, sampled, each.label)
+        for (each, name, budget), truthful in zip(ordered, baselines, strict=True)
     ]
     named = [(f"{name} against {each.label}", each.problem) for each, name, _ in ordered]
     done = spread(jobs, workers, rounds=sum(map(_size, tasks)), label=label, **job_options(named))
     findings = dict(zip(order, done, strict=True))
     for index, (each, name, _) in enumerate(tasks):
-        each.findings[name] = findings[index]
+        found = findings[index]
+        is_truthful = found.score is not None and not found.score.rows
+        each.findings[name] = found._replace(score=each.truthful) if is_truthful else found
 
 
 def job_options(named: Sequence[tuple[str, Problem]]) -> dict[str, Any]:
