@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from omr_agents import Truthful
+from omr_agents.buyers.forecasts.base import NO_ITEMS
+from omr_agents.buyers.forecasts.rules import ForecastRule, RuleBuyer
 from omr_scenarios import audit, compare
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.auditing.problems import problem_of
@@ -113,11 +115,14 @@ class LateGradient(BatchGradient):
 
 
 def test_it_lies_where_that_starts_to_pay_late_in_the_game():
-    scenario = in_the_linear_market(LateGradient(filtered=True), audit=ALONE)
-    found = audit(scenario, workers=1).summary["sellers"]["it"]
-    assert found["verdict"]["kind"] == "manipulable"
-    assert found["verdict"]["from_round"] > 100
-    assert found["strategic"]["revenue"]["high"] < found["truthful"]["revenue"]["low"]
+    scenario = in_the_linear_market(LateGradient(filtered=True))
+    problem, found = problem_of(scenario, "it"), found_against(scenario).policy
+    # It bids the replica's price from round 200, which is the best rule known from round 1.
+    by_hand = RuleBuyer([1, 200], np.array([[ForecastRule()], [ForecastRule(1)]]), NO_ITEMS, None)
+    honest, lying, known = (problem.play(each, 200) for each in (Truthful(), found, by_hand))
+    assert lying.utility.mean() == pytest.approx(honest.utility.mean(), abs=1e-3)
+    gains = [(each.surplus - honest.surplus).mean() for each in (lying, known)]
+    assert gains[0] >= 0.75 * gains[1] > 0
 
 
 class Turncoat(shops.BatchShopkeeper):
