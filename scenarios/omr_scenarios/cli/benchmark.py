@@ -33,7 +33,7 @@ def benchmark(
             "--policy",
             metavar="MODULE:FUNCTION",
             help="Score your own buyer. The function takes a task's name, and returns a buyer, or "
-            "a list with one for each training seed.",
+            "a list with one for each training seed. A buyer's class can be named instead.",
         ),
     ] = None,
     workers: shared.Workers = None,
@@ -43,6 +43,7 @@ def benchmark(
     as_json: shared.AsJson = False,
 ) -> None:
     """Score a buyer on fixed tasks: 0 for truthful bids, and 1 for the best known strategy."""
+    from omr_env import BatchBuyer, Buyer
     from omr_env.errors import InputError
     from omr_scenarios.benchmarking import scoring
     from omr_scenarios.spec.user_classes import import_named
@@ -54,6 +55,8 @@ def benchmark(
         if method is not None:
             raise InputError("score either a --method or a --policy, not both")
         policy_for, _ = import_named(policy, [str(Path.cwd().resolve())])
+        if isinstance(policy_for, type) and issubclass(policy_for, Buyer | BatchBuyer):
+            return scoring.benchmark(lambda task: policy_for(), names)
         return scoring.benchmark(policy_for, names)
 
     shared.deliver(work, out, overwrite, as_json, details)

@@ -33,6 +33,10 @@ _COLUMNS = (
     'share places if their 95% intervals (±) overlap. "Proof" says whether a theorem limits what '
     "any lie can gain."
 )
+_NOT_SHOWN = (
+    '"Not shown" means that the best lies could not be told from the truth for the buyers, who may '
+    "or may not bother with them. Revenue is given as if they do."
+)
 
 
 def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
@@ -44,8 +48,8 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         Title(
             f"omr compare: {summary.scenario}",
             f"{counted(summary.rounds, 'bid')} replayed in order, one in each round. Amounts are "
-            "totals "
-            f"over all of them, in the file's currency. {_patience(cases)}",
+            "totals over all of them, in the file's currency, unless they are said to be per "
+            f"round. {_patience(cases)}",
         ),
         recommendation(cases, summary),
         exposure(cases, summary),
@@ -64,10 +68,7 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         first,
         _next_step(cases, has_prices=bool(prices)),
         *as_details(
-            *(
-                replace(each, caption="The columns are those of the first table.")
-                for each in others
-            ),
+            *(replace(each, caption=_later_caption(each)) for each in others),
             *prices,
         ),
         revenue_plot({headings[name]: case for name, case in cases.items()}, summary, totals=True),
@@ -78,6 +79,11 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
     sellers, *reading = setup
     technical = "For specialists: the sellers" + ", as set for patient buyers" * (len(cases) > 1)
     return [*parts, *reading, *further_limits(_limits(cases)), replace(sellers, title=technical)]
+
+
+def _later_caption(table: Table) -> str:
+    is_needed = any("not shown" in row for row in table.rows)
+    return "The columns are those of the first table." + f" {_NOT_SHOWN}" * is_needed
 
 
 def _patience(cases: Cases) -> str:
@@ -187,6 +193,8 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
     known = [
         f"The seller {name} {words}." for name, words in IN_WORDS.items() if name in case.sellers
     ]
+    if any("not shown" in row for row in rows):
+        known.insert(0, _NOT_SHOWN)
     return Table(heading, header, rows, " ".join([_COLUMNS, *known]), labels=2)
 
 

@@ -73,6 +73,7 @@ def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
     elif len(cases) > 1:
         text += ", whether your buyers are patient or not"
     sentences = [f"{text}.", _would_have_earned(chosen, summary)]
+    sentences += [_frozen(name, case) for name, case in chosen.items() if name is not None]
     if (as_good := [each for each in everywhere if each != best]) and best in chosen:
         sentences.append(f"In this replay, {listed(as_good, 'and')} did about as well as {best}.")
     beaten = [name for name, case in cases.items() if _flat_earns_more(case, case.ranking[0])]
@@ -84,7 +85,20 @@ def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
             "single price is safer: no lie can move it. But it will not follow a changing market, "
             "and setting it again from new bids invites the same lies."
         )
-    return Verdict("Recommendation", " ".join(sentences), "neutral" if beaten else "good")
+    return Verdict(
+        "Recommendation", " ".join(filter(None, sentences)), "neutral" if beaten else "good"
+    )
+
+
+def _frozen(name: str, case: CompareSummary) -> str:
+    """A delay that outlasts the table makes a delayed seller a fixed list of prices."""
+    delay = case.sellers[name].delay
+    if delay is None or delay < case.rounds or not case.history:
+        return ""
+    return (
+        f"Here {name} waits {counted(delay, 'round')}, which is longer than the table, so it "
+        "simply keeps the prices that it learnt from the history."
+    )
 
 
 def _with_lies(case: CompareSummary) -> Interval:
@@ -147,9 +161,26 @@ def exposure(cases: Cases, summary: CompareSummary) -> Verdict:
     others = [name for name in sellers if name not in chosen.values()]
     if gamed := [name for name in others if _is_gamed(cases, name)]:
         sentences.append(f"Among the other sellers, lies can pay against {listed(gamed, 'and')}.")
+    sentences += _wrong_choice(cases, chosen)
     if resisting := [name for name in others if name not in gamed]:
         sentences.append(f"Against {listed(resisting, 'and')}, no lie was shown to pay.")
     return Verdict("What buyers could take", " ".join(sentences))
+
+
+def _wrong_choice(cases: Cases, chosen: Mapping[str, str | None]) -> list[str]:
+    """The risk of deploying, for one kind of buyer, the seller that is advised for the other."""
+    sentences = []
+    for patience, case in cases.items():
+        for name in dict.fromkeys(filter(None, chosen.values())):
+            seller = case.sellers[name]
+            is_gamed = seller.verdict.kind == "manipulable" and seller.revenue_change < 0
+            if name != chosen[patience] and is_gamed:
+                part = share(-seller.revenue_change, seller.truthful.revenue.mean)
+                sentences.append(
+                    f"If you deploy {name} and your buyers turn out to be {patience}, their lies "
+                    f"cost you {part.removeprefix('+')} of your revenue."
+                )
+    return sentences
 
 
 def _outcome(case: CompareSummary, name: str | None) -> str:

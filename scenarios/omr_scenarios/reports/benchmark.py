@@ -82,8 +82,9 @@ def _caveats(summary: BenchmarkSummary) -> list[str]:
         lines.append("Some tasks were left out, so the mean is not the benchmark's score.")
     if summary.training_seeds == 1 and summary.policy not in ("truthful", "reference"):
         lines.append(
-            "One buyer was scored on each task, so the intervals leave out how much training runs "
-            "differ. To include that, return a list with a buyer for each training seed."
+            "One buyer was scored on each task. If it was trained, the intervals leave out how "
+            "much training runs differ. To include that, return a list with a buyer for each "
+            "training seed."
         )
     return lines
 

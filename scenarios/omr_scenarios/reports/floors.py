@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 FLOOR_COLOUR = "#1b7837"
 _TERMS = (
     "A floor is a proven lower bound on expected revenue in any equilibrium. Its value is "
-    "estimated from truthful episodes, and its proof is about the paper's game, in real numbers. "
+    "estimated from truthful episodes, and the verdicts and tables give the lower end of its 95% "
+    "interval. Its proof is about the paper's game, in real numbers. "
     "A small lie is one that stays within the proven distance between bids and values."
 )
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
 
 
 def written_floor(floor: Floor, unit: float) -> str:
-    return at_least(floor.revenue.mean, floor.revenue, unit, 3)
+    """The lower end of its interval, since the mean of a sample may lie above the true floor."""
+    return at_least(max(0.0, floor.revenue.ends[0]), floor.revenue, unit, 3)
 
 
 def floor_in_words(seller: Findings, summary: Heading) -> str:

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from functools import partial
+from typing import Literal
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -24,6 +25,7 @@ from omr_scenarios.reports.text import encodable, printable
 
 _TONES = {"bad": "bold red", "good": "bold green", "neutral": "bold"}
 _PIPED_WIDTH, _LEAST_WIDTH = 100, 20
+_LONGEST_NAME = 24
 _ASCII_HEAD = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
@@ -98,7 +100,11 @@ def _table(part: Table, encoding: str) -> RichTable:
     table = RichTable(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(part.header):
         is_label = index < part.labels
-        table.add_column(text(name), justify="left" if is_label else "right", overflow="fold")
+        # A seller's name is kept whole, unless it is too long to leave room for the figures.
+        width = max((len(row[index]) for row in part.rows), default=0)
+        is_name = is_label and width <= _LONGEST_NAME
+        justify: Literal["left", "right"] = "left" if is_label else "right"
+        table.add_column(text(name), justify=justify, overflow="fold", min_width=width * is_name)
     for row in part.rows:
         table.add_row(*map(text, row))
     return table

@@ -41,6 +41,7 @@ from omr_scenarios.summaries.base import Interval
 
 _BRIEF_STRATEGY = 80  # characters: a longer description gets a sentence of its own
 _SMALL_SHARE = 0.01  # of truthful utility: a proven bound below this is good news
+_LONG_WAIT = 0.2  # of the game
 
 
 def few_rounds(summary: AuditSummary) -> list[Verdict]:
@@ -121,6 +122,11 @@ def _twin_verdict(summary: AuditSummary, subject: str, figures: Hardening) -> Ve
         sentences.append(
             "The game is too short for that delay, so the variant learns next to nothing. It needs "
             "more rounds, or less patient buyers."
+        )
+    elif _LONG_WAIT < (wait := (twin.delay or 0) / summary.rounds) < 1 and figures.cost.ends[0] > 0:
+        sentences.append(
+            f"It posts its opening prices for the first {wait:.0%} of the game, so better "
+            "opening prices or a longer game would lower that cost."
         )
     pays = twin.learns and figures.saving is not None and figures.saving.ends[0] > 0
     return Verdict(subject, " ".join(sentences), "good" if pays else "neutral")
