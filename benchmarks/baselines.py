@@ -30,8 +30,11 @@ ACCESS = {
 
 INTRODUCTION = """# Baselines
 
-Scores on [benchmark {version}](benchmark.md), where 0 is truthful bidding and 1 the reference.
-Each is a mean over {seeds} training seeds and {episodes:,} held-out episodes, and ± is a 95%
+Scores on [benchmark {version}](benchmark.md). A score of 0 means that the buyer did as well as
+truthful bidding, and 1 that it did as well as the task's reference strategy, which is the optimal
+or best known one. On `decoy` and `sum`, where lying does not pay, truthful bidding scores 1.
+
+Each score is a mean over {seeds} training seeds and {episodes:,} held-out episodes, and ± is a 95%
 interval over both. A margin under 0.0005 is left out.
 """
 METHOD = """## Method

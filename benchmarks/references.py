@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from omr_agents import Truthful
+from omr_agents import Truthful, Underbid
 from omr_env import play
 from omr_scenarios.benchmarking.finite import FiniteSeller
 from omr_scenarios.benchmarking.optimum import solve
@@ -25,12 +25,12 @@ TASKS = [
 ]
 WITHOUT_GAIN = ("decoy", "sum")
 KINDS = {"plan": "plan", "forecast": "forecast", "learn": "learning"}  # of each attack's file
-EFFORT = {"plan": 5, "forecast": 3, "learn": 2}  # times its default budget
+EFFORT = {"search": 5, "plan": 5, "forecast": 3, "learn": 2}  # times its default budget
 
 
 def best_attack(task: Task, folder: Path) -> dict:
     """Saves the best strategy. The choice is made on episodes that are not held out."""
-    found = {method: attack_strategy(task, method, effort=EFFORT[method]) for method in KINDS}
+    found = {method: attack_strategy(task, method, effort=EFFORT[method]) for method in EFFORT}
     utilities = {
         method: float(
             play(task.scenario.game, task.seller, each.policy, episodes=4000).utility.mean()
@@ -38,11 +38,16 @@ def best_attack(task: Task, folder: Path) -> dict:
         for method, each in found.items()
     }
     method = max(utilities, key=utilities.get)
+    chosen = {"method": method, "candidates": utilities}
+    if isinstance(rule := found[method].policy, Underbid):
+        keys = {key: getattr(rule, key) for key in ("factor", "offset", "cap", "until")}
+        given = {key: each for key, each in keys.items() if each is not None}
+        return {"strategy": {"kind": "underbid", **given}, **chosen}
     suffix, contents = found[method].file
     name = task.name.partition("/")[2] + suffix
     (folder / name).write_bytes(contents)
     strategy = {"kind": KINDS[method], "path": name}
-    return {"strategy": strategy, "method": method, "candidates": utilities}
+    return {"strategy": strategy, **chosen}
 
 
 def find(short_name: str, folder: Path) -> dict:
