@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from omr_agents import Truthful, Underbid
+from omr_agents import Truthful
 from omr_env import play
 from omr_scenarios.benchmarking.finite import FiniteSeller
 from omr_scenarios.benchmarking.optimum import solve
@@ -39,10 +39,8 @@ def best_attack(task: Task, folder: Path) -> dict:
     }
     method = max(utilities, key=utilities.get)
     chosen = {"method": method, "candidates": utilities}
-    if isinstance(rule := found[method].policy, Underbid):
-        keys = {key: getattr(rule, key) for key in ("factor", "offset", "cap", "until")}
-        given = {key: each for key, each in keys.items() if each is not None}
-        return {"strategy": {"kind": "underbid", **given}, **chosen}
+    if found[method].file is None:  # search gives the table of a buyer of kind underbid
+        return {"strategy": found[method].facts["strategy"], **chosen}
     suffix, contents = found[method].file
     name = task.name.partition("/")[2] + suffix
     (folder / name).write_bytes(contents)
