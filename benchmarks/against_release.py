@@ -135,10 +135,25 @@ def table_advice(ours, theirs, repeats):
     report(what, now / then, "<= 0.5", now / then <= 0.5, detail)
 
 
+def attacks(ours, theirs, repeats):
+    """What running more attacks adds to the waiting time, with warm caches."""
+    for *command, goal in (
+        ("audit", "bakery", 1.5),
+        ("audit", "contextual", 1.5),
+        ("compare", "patient", 1),
+    ):
+        arguments = "-m", "omr_scenarios", *command, "--json"
+        turns = [[each.run(*arguments)[0] for each in (ours, theirs)] for _ in range(repeats + 1)]
+        now, then = map(statistics.median, zip(*turns[1:], strict=True))  # the first fills caches
+        what, detail = f"omr {' '.join(command)}: time", f"{now:.0f} s against {then:.0f} s"
+        report(what, now / then, f"<= {goal}", now / then <= goal, detail)
+
+
 # Each benchmark, and the version that its goal is set against.
 BENCHMARKS = {
     "audit": (audit, "0.1"),
     "python_seller": (python_seller, "0.1"),
+    "attacks": (attacks, "0.2"),
     "table_advice": (table_advice, "0.2"),
 }
 

@@ -83,7 +83,8 @@ def test_a_rival_needs_no_copies_and_plays_as_with_them(kind, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(late_game, "can_quote", lambda player: False)
         by_copies = FORMS["scripted"](game, seller, bids)
-    monkeypatch.delattr(late_game, "copy")
+    monkeypatch.setattr(late_game, "fork", None)
+    monkeypatch.delattr(late_game.Transcript, "quote")
     for form in "ahead", "vector":
         np.testing.assert_array_equal(FORMS[form](game, seller, bids), by_copies)
 

@@ -114,8 +114,8 @@ def _beaten_by_a_simpler_attack(scores: Mapping[str, Score], truthful: Score) ->
 def _still_rising(methods: Mapping[str, MethodResult]) -> Iterator[str]:
     if rising := [name for name, each in methods.items() if each.facts.get("still_rising")]:
         yield (
-            f"The learning curve of {listed(rising, 'and')} was still rising at the end, so longer "
-            "training may find a larger gain."
+            f"The learning curve of {listed(rising, 'and')} was still rising, so more training may "
+            "gain more."
         )
 
 

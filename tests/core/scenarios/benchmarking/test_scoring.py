@@ -109,3 +109,8 @@ def test_the_command_scores_a_users_policy_and_saves_it(tmp_path, monkeypatch):
     assert "patient: mean score 1.000 on v1/launch" in str(saved)
     for flags in [*command, "--method", "plan"], ["benchmark", "--method", "exact"]:
         assert CliRunner().invoke(app, flags).exit_code == 2
+
+
+def test_the_command_takes_a_buyers_class():
+    command = ["benchmark", "--task", "launch", "--policy", "omr_agents:Truthful", "--json"]
+    assert json.loads(CliRunner().invoke(app, command).stdout)["score"]["mean"] == 0
