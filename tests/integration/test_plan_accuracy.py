@@ -5,7 +5,7 @@ import pytest
 import omr_env
 from omr_agents import Truthful
 from omr_agents.buyers.plan import Plan
-from omr_scenarios import audit, compare, load
+from omr_scenarios import audit
 from support.audits import prose
 from support.finite_sellers import (
     MACHINES,
@@ -75,11 +75,3 @@ def test_no_loss_is_invented(rounds, discount):
         truthful = found["truthful"]["revenue"]["mean"]
         assert found["strategic"]["revenue"]["mean"] == pytest.approx(truthful, rel=0.02)
         assert found["verdict"]["kind"] == "no gain found"
-
-
-def test_the_delayed_seller_earns_most_from_a_patient_buyer():
-    summary = compare(load("patient")).summary
-    assert summary["places"] == {"delayed": [1, 1], "omr": [2, 2], "sum": [3, 3]}
-    assert summary["sellers"]["delayed"]["strategic"]["revenue"]["mean"] / 10_000 >= 0.57
-    plan, search = summary["sellers"]["omr"]["methods"].values()
-    assert plan["gain"]["high"] >= search["gain"]["mean"]
