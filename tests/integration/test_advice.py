@@ -25,7 +25,8 @@ def frame():
 
 
 def test_the_planted_buyer_is_named_first(frame):
-    result = audit(frame, value="bid", buyer="who", features=["item"], overrides={"seeds": 20})
+    keys = {"seeds": 20, "audit.methods": ["plan"], "audit.controls": False}
+    result = audit(frame, value="bid", buyer="who", features=["item"], overrides=keys)
     listed = result.summary["repeat_buyers"]
     assert [each["id"] for each in listed] == ["planted", "rich"]
     assert listed[0]["stake"] < listed[1]["stake"]
@@ -37,7 +38,7 @@ def test_advice_is_for_two_kinds_of_buyer_and_repeats(frame, tmp_path):
     frame.to_csv(tmp_path / "log.csv", index=False)
     arguments = ["compare", tmp_path / "log.csv", "--value", "bid", "--buyer", "who", "--json"]
     arguments += ["--features", "item", "--seeds", "10", "--set", "audit.plan_rounds=500000"]
-    arguments += ["--set", "audit.repeat_buyers=1"]
+    arguments += ["--set", "audit.repeat_buyers=1", "--method", "plan"]
     arguments += ["--seller", "support.policies:LastBid", "--out", tmp_path / "out"]
     ran = CliRunner().invoke(app, [*map(str, arguments)])
     assert ran.exit_code == 0, ran.output
