@@ -1,6 +1,7 @@
 """The manual builds as a site, strictly, and its pages ask nothing of any other host."""
 
-import importlib
+import ast
+import importlib.util
 import re
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 import yaml
@@ -59,13 +61,17 @@ def test_pages_and_search_work_with_no_outside_request(site, address):
     assert (outside, broken) == ([], [])
 
 
+def exported_by(module):
+    """Read from the source, since a module may need a library that is installed apart."""
+    source = Path(importlib.util.find_spec(module).origin).read_text(encoding="utf-8")
+    return ast.literal_eval(re.search(r"^__all__ = (\[.*?\])", source, re.MULTILINE | re.DOTALL)[1])
+
+
 def test_the_api_reference_has_every_public_name(site):
     anchors = set(re.findall(r'id="([\w.]+)"', text(site / "api.html")))
     modules = re.findall(r"^::: (\S+)", text(DOCS / "api.md"), re.MULTILINE)
     assert {"omr_env", "omr_agents", "omr_scenarios"} <= set(modules)
-    public = {
-        f"{each}.{name}" for each in modules for name in importlib.import_module(each).__all__
-    }
+    public = {f"{each}.{name}" for each in modules for name in exported_by(each)}
     assert public - anchors == set()
 
 
