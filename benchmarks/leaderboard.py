@@ -188,7 +188,7 @@ def overview(summary: CompareSummary) -> list[str]:
     return [
         ", ".join(leaders(summary)),
         a_round(summary.sellers[summary.ranking[0]].strategic.revenue.mean, summary),
-        f"{a_round(floors[proven], summary)}, {proven}" if proven else "none",
+        f"{floor_in_words(summary.sellers[proven], summary)}, {proven}" if proven else "none",
         *(place(summary, ours[name]) if name in ours else "" for name in OURS),
     ]
 
@@ -219,7 +219,11 @@ def method(options: argparse.Namespace) -> str:
     sentence = "Their budgets are those of `omr compare`."
     if reduced:
         parts = [f"{100 * fraction:g}% for `{name}`" for name, fraction in reduced.items()]
-        sentence = f"As shares of an audit's default budgets, they get {listed(parts, 'and')}."
+        sentence = (
+            f"As shares of an audit's default budgets, they get {listed(parts, 'and')}. On such "
+            "budgets they can miss a lie that needs exact timing, so `omr compare` may give a "
+            "seller another revenue and a much larger gain."
+        )
     return METHOD.format(
         command=f"python benchmarks/leaderboard.py --out DIR{flags}",
         attacks=listed([f"`{name}`" for name in LATEST.compare_methods], "and"),
