@@ -33,8 +33,8 @@ def test_the_page_has_the_figures_of_a_comparison_and_resumes(tmp_path):
         revenue, floor = shown[label.split()[0]][2:4]
         assert abs(float(revenue.split()[0]) - seller["strategic"]["revenue"]["mean"] / 30) < 1e-3
         assert (floor == "none") == (seller["floor"] is None)
-        if seller["floor"]:  # rounded down, to the digits that its interval supports
-            assert 0 <= seller["floor"]["revenue"]["mean"] / 30 - float(floor) < 0.01
+        if seller["floor"]:  # the lower end of its interval, rounded down
+            assert 0 <= seller["floor"]["revenue"]["low"] / 30 - float(floor) < 0.01
 
     written = {path: path.stat().st_mtime_ns for path in kept.iterdir()}
     subprocess.run(command, check=True)
