@@ -21,5 +21,6 @@ def blocks(page, *languages):
 
 
 def environment():
-    """With this Python's programs first, as in an activated virtual environment."""
-    return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    """With this Python's programs first, as in an activated environment, and 100 columns."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return os.environ | {"PATH": path, "COLUMNS": "100"}
