@@ -51,7 +51,7 @@ def test_linear_matches_a_plain_numpy_version():
 
 def test_linear_noise_is_gaussian_and_clipped():
     values = draws(rounds=5000, market=markets.Linear(dim=1, noise=0.03))["value"][0]
-    assert stats.kstest(values, "norm", (0.8, 0.03)).pvalue > 0.01
+    assert stats.kstest(values, stats.norm(0.8, 0.03).cdf).pvalue > 0.01
     wild = draws(rounds=200, market=markets.Linear(dim=1, noise=2))["value"]
     assert (wild.min(), wild.max()) == (0, 1)
 
