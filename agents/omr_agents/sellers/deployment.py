@@ -36,7 +36,7 @@ def deployed(seller: AnySeller, terms: Terms) -> AnySeller:
         DelayWrapper.__init__(wrapper, deployed(seller.seller, terms))
         return wrapper
     if type(seller) is OMR or type(seller) is SUM:  # their compiled loop takes the terms itself
-        return seller.under(terms)
+        return seller._under(terms)
     return seller if type(seller) is FixedPrice else Deployed(seller, terms)
 
 

@@ -83,7 +83,7 @@ class ExpertSeller(BatchSeller):
         terms = "" if self._terms is None else self._terms.describe()
         return f"{type(self.algorithm).__name__} over {experts}{terms}"
 
-    def under(self, terms: Terms | None) -> Self:
+    def _under(self, terms: Terms | None) -> Self:
         """A copy that is deployed on these terms."""
         seller = copy.copy(self)
         seller._terms = terms

@@ -37,7 +37,7 @@ class OMRAnalysis(Analysis[ExpertSeller]):
         return {"description": f"{type(self.seller).__name__}, {self.seller.describe(setting)}"}
 
     def control(self) -> OMR:
-        return OMR(experts=self.seller.experts, algorithm=self.seller.algorithm).under(
+        return OMR(experts=self.seller.experts, algorithm=self.seller.algorithm)._under(
             terms_of(self.seller)
         )
 

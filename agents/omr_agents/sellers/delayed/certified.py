@@ -50,10 +50,10 @@ class Certified(DelayWrapper):
         self.grain = check_number("grain", grain, _FINEST_GRAIN, 1)
         self.delay = None if delay is None else check_count("delay", delay, 0, MAX_ROUNDS)
 
-    def delay_in(self, setting: Setting) -> int:
-        return self.default_delay(setting.rounds) if self.delay is None else self.delay
+    def _delay_in(self, setting: Setting) -> int:
+        return self._default_delay(setting.rounds) if self.delay is None else self.delay
 
-    def default_delay(self, rounds: int) -> int:
+    def _default_delay(self, rounds: int) -> int:
         return certified_delay(self.max_discount, self.epsilon, self.grain, rounds)
 
 

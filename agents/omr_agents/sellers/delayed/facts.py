@@ -44,7 +44,7 @@ class _WrapperAnalysis(Analysis[Wrapper]):
     bound_name = "the delay's"
 
     def facts(self, setting: Setting) -> dict[str, Any]:
-        seller, rounds, delay = self.seller, setting.rounds, self.seller.delay_in(setting)
+        seller, rounds, delay = self.seller, setting.rounds, self.seller._delay_in(setting)
         figures = {"epsilon": seller.epsilon, **({"grain": seller.grain} if seller.grain else {})}
         listed = ", ".join(f"{key} {figure:g}" for key, figure in figures.items())
         name = f"{type(seller).__name__} ({listed}, delay {delay:,})"
@@ -76,7 +76,7 @@ class _WrapperAnalysis(Analysis[Wrapper]):
     def gain_bound(self, discount: float) -> float:
         # No game gets a shorter delay than one of a single round does.
         setting = self.setting or Game(rounds=1).setting
-        return bounds.gain_bound(self.seller.delay_in(setting), discount)
+        return bounds.gain_bound(self.seller._delay_in(setting), discount)
 
     def lie_bound(self, discount: float, lie: float) -> float:
         return self.gain_bound(discount) - self.seller.epsilon * lie**2 / 2
@@ -88,7 +88,7 @@ class _WrapperAnalysis(Analysis[Wrapper]):
     def _dial(self, game: Game, proven: int) -> Dial:
         seller, rounds = self.seller, game.rounds
         rungs = [round(share * max(1, min(proven, rounds))) for share in _LADDER]
-        rungs.append(seller.delay_in(game.setting))
+        rungs.append(seller._delay_in(game.setting))
         ladder: list[float] = sorted({min(delay, rounds) for delay in rungs})
         facts = {"epsilon": seller.epsilon, "learner": self._learner(game.setting)}
         if seller.grain:
@@ -131,7 +131,7 @@ class DelayedAnalysis(_WrapperAnalysis[Delayed]):
             return floor
         epsilon = seller.epsilon + (1 - seller.epsilon) * inner.epsilon
         return dataclasses.replace(
-            floor, epsilon=epsilon, delay=seller.delay, inner_keys=seller.inner_keys
+            floor, epsilon=epsilon, delay=seller.delay, inner_keys=seller._inner_keys
         )
 
     def dial(self, game: Game) -> Dial:
@@ -157,15 +157,15 @@ class CertifiedAnalysis(_WrapperAnalysis[Certified]):
         return Guarantees(incentive_sentence(delta, game, "delay"), regret, delta)
 
     def floor(self, game: Game) -> Floor:
-        delta, delay = self._delta(game), self.seller.delay_in(game.setting)
+        delta, delay = self._delta(game), self.seller._delay_in(game.setting)
         loss = bounds.divergence_loss(delta, self.seller.grain, delay, game.rounds)
         return CertifiedFloor(delta, loss)
 
     def dial(self, game: Game) -> Dial:
-        return self._dial(game, self.seller.default_delay(game.rounds))
+        return self._dial(game, self.seller._default_delay(game.rounds))
 
     def model(self, game: Game, contexts: Floats) -> Model:
-        if self.seller.delay_in(game.setting) + 1 < game.rounds:
+        if self.seller._delay_in(game.setting) + 1 < game.rounds:
             raise unsolvable(
                 "Certified rounds bids at random, and the buyer cannot see the result. "
                 "Use another method"
@@ -175,5 +175,5 @@ class CertifiedAnalysis(_WrapperAnalysis[Certified]):
     def _delta(self, game: Game) -> float:
         """For the game's own buyers, who may be more patient than the seller was told."""
         seller, patience = self.seller, float(game.discounts.max())
-        delay = seller.delay_in(game.setting)
+        delay = seller._delay_in(game.setting)
         return bounds.certified_delta(delay, patience, seller.epsilon, seller.grain)

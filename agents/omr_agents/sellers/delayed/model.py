@@ -183,4 +183,4 @@ def delayed_model(seller: DelayWrapper, game: Game, contexts: Floats) -> Delayed
         )
     if isinstance(model, StateModel) and (contexts != contexts[0]).any():
         raise unsolvable(f"under a delay it needs the same context in every round for {name}")
-    return DelayedModel(model, seller.delay_in(game.setting), seller.epsilon)
+    return DelayedModel(model, seller._delay_in(game.setting), seller.epsilon)

@@ -60,7 +60,7 @@ class Delayed(DelayWrapper):
         if self.tune_rate and not (uses_hedge(seller) and hedge_of(seller).eta is None):
             raise InputError("tune_rate needs OMR or SUM inside, with Hedge and no eta of its own")
 
-    def delay_in(self, setting: Setting) -> int:
+    def _delay_in(self, setting: Setting) -> int:
         return self.delay
 
     def inner(self, setting: Setting) -> AnySeller:

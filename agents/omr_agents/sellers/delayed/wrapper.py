@@ -52,7 +52,7 @@ class DelayWrapper(BatchSeller):
         self.seller, self._template = seller, batch_seller(seller)
 
     @abstractmethod
-    def delay_in(self, setting: Setting) -> int:
+    def _delay_in(self, setting: Setting) -> int:
         """The number of rounds for which each bid is held back in this setting."""
 
     @property
@@ -72,7 +72,7 @@ class DelayWrapper(BatchSeller):
         """The seller inside, as it plays in this setting."""
         return self.seller
 
-    def inner_keys(self, keys: Keys) -> Keys:
+    def _inner_keys(self, keys: Keys) -> Keys:
         """The inner seller's random streams, from which it cannot derive this seller's coins."""
         if not (self.epsilon or self.grain):
             return keys
@@ -83,14 +83,14 @@ class DelayWrapper(BatchSeller):
         inner = self._template.bytes_per_slot(setting)
         if self._template.observes:
             inner += History.bytes_per_game(setting, 1)
-        length = DelayBuffer.length(self.delay_in(setting), setting)
+        length = DelayBuffer.length(self._delay_in(setting), setting)
         return inner + 4 * (setting.dim + 1) * length + 64
 
     def allocate(self, slots: int) -> None:
         setting = self.setting
         tuned = self.inner(setting)
         inner = self._template if tuned is self.seller else batch_seller(tuned)
-        self._held = DelayBuffer.empty(self.delay_in(setting), setting, slots)
+        self._held = DelayBuffer.empty(self._delay_in(setting), setting, slots)
         self._streams = np.zeros((slots, STREAMS), np.uint64)
         self._player: ExpertSeller | LateGame
         if is_compiled(inner):
@@ -101,7 +101,7 @@ class DelayWrapper(BatchSeller):
 
     def reset(self, slots: Ints) -> None:
         self._streams[slots] = seller_streams(self.keys[slots])
-        self._player.begin(slots, self.inner_keys(self.keys[slots]))
+        self._player.begin(slots, self._inner_keys(self.keys[slots]))
 
     def commit(self, view: BatchView) -> Offer:
         if isinstance(self._player, LateGame):
