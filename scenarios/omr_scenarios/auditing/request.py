@@ -7,6 +7,7 @@ from typing import Any
 from omr_env.errors import InputError, check_number
 from omr_env.limits import MAX_ROUNDS
 from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.auditing.selection import accepting
 from omr_scenarios.measures.turns import shares
 from omr_scenarios.running.replay import is_table, replay_scenario
 from omr_scenarios.spec.kinds import as_table
@@ -74,7 +75,7 @@ def _audit_of(replay: Scenario, choose: Callable[[dict[str, Any]], dict[str, Any
     for table in sellers.values():
         table.pop("max_discount", None)  # so that it follows the buyers' patience
     keys: dict[str, Any] = {"sellers": choose(sellers)}
-    if methods := accepting(replay.settings.audit.edition.table_methods, replay):
+    if methods := accepting(replay.settings.audit.edition.table_methods, replay.game):
         keys["audit.methods"] = methods
     return load(replay, keys | patience_keys(replay, PATIENT * replay.game.rounds))
 
@@ -124,11 +125,7 @@ def with_options(
 
 
 def _default_methods(scenario: Scenario, usual: Sequence[str]) -> list[str]:
-    methods = accepting(usual, scenario)
+    methods = accepting(usual, scenario.game)
     if scenario.settings.audit.bids is None and not scenario.is_truthful(scenario.audited_buyer()):
         methods += [name for name, each in ATTACKS.items() if each.uses_scenario_policy]
     return methods
-
-
-def accepting(methods: Sequence[str], scenario: Scenario) -> list[str]:
-    return [name for name in methods if ATTACKS[name].accepts(scenario.game.rounds)]

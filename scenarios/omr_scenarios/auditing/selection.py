@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from omr_env import Game
 from omr_env.errors import InputError
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.problem import Problem
@@ -9,13 +10,14 @@ from omr_scenarios.spec.audit_settings import AuditSettings
 from omr_scenarios.spec.validation import located
 
 
+def accepting(methods: Iterable[str], game: Game) -> list[str]:
+    """Those of the methods for which the game is not too long."""
+    return [name for name in methods if ATTACKS[name].accepts(game.rounds)]
+
+
 def runnable(settings: AuditSettings, problem: Problem, label: str) -> list[str]:
     """The methods to run. One that refuses the problem is an error, unless it is only a default."""
-    defaults = [
-        name
-        for name in settings.edition.audit_methods
-        if ATTACKS[name].accepts(problem.game.rounds)
-    ]
+    defaults = accepting(settings.edition.audit_methods, problem.game)
     methods = settings.methods
     if set(defaults) <= set(methods):
         refusing = [name for name in defaults if _refusal(name, problem)]

@@ -16,8 +16,7 @@ from omr_env.arrays import Doubles
 from omr_env.errors import InputError
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.auditing.problems import problem_of
-from omr_scenarios.auditing.request import accepting
-from omr_scenarios.auditing.selection import left_out
+from omr_scenarios.auditing.selection import accepting, left_out
 from omr_scenarios.auditing.seller_audit import SellerAudit, examine
 from omr_scenarios.floors.proven import ProvenFloor
 from omr_scenarios.measures.estimates import ends, estimate
@@ -112,7 +111,7 @@ def regret(
 
 def _audited(version: Scenario, workers: int | None) -> dict[str, SellerAudit]:
     """Each seller's audit at one horizon."""
-    methods = accepting(version.settings.audit.edition.regret_methods, version)
+    methods = accepting(version.settings.audit.edition.regret_methods, version.game)
     version = load_with(version, "audit", methods=methods)
     at = f" at T = {version.game.rounds:,}"
     problems = {name + at: problem_of(version, name) for name in version.sellers}
