@@ -55,11 +55,13 @@ class NumberColumn:
         distinct, codes = cells.distinct(name)
         point, comma = np.empty(len(distinct)), np.empty(len(distinct))
         currencies: dict[str, int] = {}
+        self.symbol = ""  # the currency as the column first writes it
         for i, cell in enumerate(distinct):
             is_amount = is_value or (currency and currency in currency_key(str(cell)))
             point[i], comma[i], symbol = read_amount(cell) if is_amount else read_number(cell)
             if symbol:
                 currencies.setdefault(currency_key(symbol), i)
+                self.symbol = self.symbol or symbol
         self.currency = next(iter(currencies), "")
         missing = _is_among(cells.missing, point, comma)
         point[missing] = comma[missing] = np.nan

@@ -45,9 +45,11 @@ class Table:
     buyer_names: tuple[str, ...] = field(repr=False)
     coordinates: tuple[str, ...]  # a name for each of the d coordinates
     notes: tuple[str, ...]  # what was done to the file; those that start "Warning: " come first
-    # For reports: `values` before rounding to float32, and the goods that most rows are for.
+    # For reports: `values` before rounding to float32, the goods that most rows are for, and the
+    # symbol or code of the currency, if the values are written with one.
     exact_values: Doubles | None = field(default=None, repr=False)
     goods: Labels | None = field(default=None, repr=False)
+    currency: str = field(default="", repr=False)
 
 
 def read_table(
@@ -115,7 +117,7 @@ def read_table(
     notes = [f"Read {counted(len(cells.lines), 'row')} from {cells.source}.", *cells.notes]
     settled = {"lot": roles.lot, "sort_by": roles.sort_by}
     notes += [WARNING + text for key, text in cells.doubts.items() if settled.get(key) is None]
-    rows, amounts, numbers = _read_numbers(cells, roles, declared, decimal, notes)
+    rows, amounts, numbers, symbol = _read_numbers(cells, roles, declared, decimal, notes)
     if roles.sort_by is not None:
         rows = sorted_rows(cells, roles.sort_by, rows, day_first, decimal, notes)
     if roles.lot is not None:
@@ -153,14 +155,23 @@ def read_table(
     exact = np.clip(amounts, 0, scale) / scale if reading > 2 else None
     goods = commonest_goods({k: each for k, each in varying.items() if k not in times}, len(values))
     return Table(
-        contexts, values, scale, buyers, buyer_names, coordinates, tuple(notes), exact, goods
+        contexts,
+        values,
+        scale,
+        buyers,
+        buyer_names,
+        coordinates,
+        tuple(notes),
+        exact,
+        goods,
+        symbol,
     )
 
 
 def _read_numbers(
     cells: Cells, roles: Roles, declared: set[str], decimal: str | None, notes: list[str]
-) -> tuple[Ints, Doubles, dict[str, Doubles]]:
-    """The rows that hold a bid, and for all rows the value and the features that are numbers."""
+) -> tuple[Ints, Doubles, dict[str, Doubles], str]:
+    """The rows with a bid, all rows' values and numeric features, and the values' currency."""
     if not len(cells.lines):
         raise InputError(f"{cells.source} has no rows below its header")
     values = NumberColumn(cells, roles.value, is_value=True)
@@ -193,7 +204,7 @@ def _read_numbers(
             columns.append(column)
     marks = proven_marks(columns)
     numbers = {column.name: column.numbers(decimal, marks, notes) for column in columns}
-    return rows, numbers.pop(roles.value), numbers
+    return rows, numbers.pop(roles.value), numbers, values.symbol
 
 
 def _numeric_feature(cells: Cells, name: str, numbers: Doubles, notes: list[str]) -> Doubles | None:

@@ -129,6 +129,8 @@ def make_result(
         "seeds": scenario.seeds,
         "value_scale": scenario.value_scale,
     }
+    if scenario.table is not None and scenario.table.currency:
+        heading["currency"] = scenario.table.currency
     if (terms := scenario.terms) is not None:
         heading |= {"history": terms.past_rounds, "min_price": terms.min_price}
     provenance = {
