@@ -85,7 +85,7 @@ class Audited:
 
 def audit_sellers(scenario: Scenario, workers: int | None, *, frugal: bool = False) -> Audited:
     settings = scenario.settings.audit
-    scenario, delayed, certified = with_twins(scenario)
+    scenario, delayed, certified = with_twins(scenario, without_repeats=frugal)
     problems = {name: problem_of(scenario, name) for name in scenario.sellers}
     examined = examine(scenario, problems, workers, frugal=frugal)
     sellers = {name: _audited_seller(each) for name, each in examined.items()}

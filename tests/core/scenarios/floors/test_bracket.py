@@ -7,6 +7,7 @@ from omr_agents import OMR, Delayed, Grid
 from omr_agents.sellers.delayed import bounds
 from omr_scenarios import audit, compare, frontier, load
 from omr_scenarios.auditing.bracket import Bracket
+from omr_scenarios.auditing.hardening import with_twins
 from omr_scenarios.floors.lies import Shape, SmallLie
 from omr_scenarios.floors.proven import ProvenFloor
 from omr_scenarios.floors.small_lies import LieScore, TriedLies
@@ -51,14 +52,30 @@ def test_an_audit_saved_before_small_lies_counted_repeats_without_them():
 def test_certify_adds_a_twin_of_each_seller_and_says_what_it_costs(certified):
     summary = certified.summary
     sellers = summary["sellers"]
-    assert list(sellers) == ["omr", "omr-delayed", "omr-certified", "late", "late-certified"]
-    assert sellers["late-certified"]["description"] == sellers["omr-certified"]["description"]
+    assert list(sellers) == ["omr", "omr-delayed", "omr-certified", "late"]
+    assert summary["certifying"]["late"]["twin"] == "omr-certified"
     plain, twin = (
         sellers[name]["truthful"]["revenue"]["mean"] for name in ("omr", "omr-certified")
     )
     assert summary["certifying"]["omr"]["cost"]["mean"] == pytest.approx(plain - twin)
     assert sellers["omr-certified"]["floor"]["revenue"]["mean"] == pytest.approx(twin, rel=0.01)
     assert certified.scenario["audit"]["certify"] is True
+
+
+def test_only_a_comparison_shares_twins_and_only_equal_ones():
+    sellers = {
+        "late": {"kind": "delayed", "seller": {"kind": "omr"}},
+        "omr": "omr",
+        "other": {"kind": "delayed", "seller": HEDGE},
+        "fixed": {"kind": "fixed", "price": 0.5},
+        "safe": {"kind": "certified", "seller": {"kind": "fixed", "price": 0.5}},
+    }
+    asked = scenario(sellers).with_overrides({"audit.certify": True})
+    played, _, twins = with_twins(asked, without_repeats=True)
+    shared = {"late": "omr-certified", "fixed": "safe"}
+    assert twins == {"omr": "omr-certified", "other": "other-certified", **shared}
+    assert set(played.sellers) == {*sellers, "omr-certified", "other-certified"}
+    assert with_twins(asked)[2] == {name: f"{name}-certified" for name in twins}
 
 
 def test_each_seller_has_a_floor_or_a_reason(certified):
