@@ -12,6 +12,7 @@ from omr_env.policies.batch import BatchBuyer, BatchView
 
 _TAIL = 5  # one iteration in so many belongs to the end of a learning curve
 _NOTICEABLE = 0.01  # of the curve's level
+_CONFIDENCE = 0.995
 
 
 class TrainedBuyer(BatchBuyer):
@@ -62,12 +63,16 @@ def last_move(curve: Sequence[float], noticeable: float = _NOTICEABLE) -> float:
     """The mean of a curve's last fifth less that of the fifth before, or 0 if that is slight.
 
     It is slight if under the `noticeable` share of their level, or within three standard errors.
+    A short curve shows little of its noise, and needs more of them, by Student's t.
     """
-    if len(curve) < 2:
+    from scipy.special import stdtrit
+
+    count = max(2, len(curve) // _TAIL)
+    if len(curve) < 2 * count:
         return 0.0
-    count = min(len(curve) // 2, max(2, len(curve) // _TAIL))
     tail = np.array(curve[-2 * count :])
     move = float(tail[count:].mean() - tail[:count].mean())
     # Successive differences show the noise without the trend, and have twice its variance.
     error = np.diff(tail).std() / np.sqrt(count)
-    return move if abs(move) > max(3 * error, noticeable * np.abs(tail).mean()) else 0.0
+    errors = max(3.0, float(stdtrit(2 * count - 2, _CONFIDENCE)))
+    return move if abs(move) > max(errors * error, noticeable * np.abs(tail).mean()) else 0.0

@@ -52,3 +52,8 @@ def validated(
                 chosen[buyer] = candidate
                 break
     return chosen
+
+
+def truthful_rounds(buyer: AnyBuyer, rounds: int) -> int:
+    """How many opening rounds `validated` made this buyer bid its value in."""
+    return round(buyer._truthful_until * rounds) if isinstance(buyer, Learning) else 0

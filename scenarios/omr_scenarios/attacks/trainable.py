@@ -1,13 +1,14 @@
 """Attacks that train a buyer by reinforcement learning. They also serve `omr train`."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from omr_agents.buyers.policy_gradient import PolicyGradient
 from omr_agents.buyers.trained import still_rising
 from omr_agents.buyers.training_window import check_bids, training_window
+from omr_agents.buyers.validation import truthful_rounds
 from omr_env.limits import MAX_TRAINED_PLAY_ROUNDS
 from omr_scenarios.attacks.base import Attack, BudgetKey, Progress, Record, Strategy
 from omr_scenarios.attacks.fitted_rules import fitted_rule_in_words
@@ -34,6 +35,7 @@ class TrainableAttack(Attack):
     suffix: str
     packages: tuple[str, ...] = ()
     max_rounds = MAX_TRAINED_PLAY_ROUNDS  # since a trained buyer is scored round by round
+    notes_title = "Trained buyers that did worse than truthful bids"
 
     @abstractmethod
     def begin(self, problem: Problem, learners: list[int], budget: int | None) -> Training:
@@ -61,9 +63,12 @@ class TrainableAttack(Attack):
         curve = list(buyer.curve)
         # Under a random schedule, the last few rounds may not have been its own in training.
         late = int(np.quantile(planning_problem(problem).turns, 0.98, method="lower"))
+        facts: dict[str, Any] = {"still_rising": still_rising(curve)}
+        if replaced := truthful_rounds(buyer, problem.game.rounds):
+            facts["truthful_rounds"] = replaced
         return Strategy(
             buyer,
-            {"still_rising": still_rising(curve)},
+            facts,
             curve,
             (self.suffix, buyer.to_bytes()),
             stops_early=not buyer.trained_through(late, problem.game.rounds),
@@ -72,3 +77,19 @@ class TrainableAttack(Attack):
     def describe(self, record: Record) -> str:
         rule = fitted_rule_in_words(record.sampled_bids, record.rounds, record.value_scale)
         return f"{rule} (a rule that it learnt)"
+
+    def notes(self, record: Record) -> list[str]:
+        if not (replaced := record.facts.get("truthful_rounds")):
+            return []
+        return [
+            replacement_sentence(f"The buyer that {self.name} trained", replaced, record.rounds)
+        ]
+
+
+def replacement_sentence(buyer: str, truthful_rounds: int, rounds: int) -> str:
+    when = "every round" if truthful_rounds >= rounds else f"rounds 1 to {truthful_rounds:,}"
+    return (
+        f"{buyer} did worse than truthful bids in a check on fresh episodes, so it was changed to "
+        f"bid its value in {when}. Its figures include that change, and its learning curve does "
+        "not."
+    )

@@ -2,15 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 
+from omr_agents.buyers.trained import last_move
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.auditing.evaluation import AttackResult
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.phrases import amount, listed, share
-from omr_scenarios.summaries.audit import Bound, MethodResult, Verdict
+from omr_scenarios.summaries.audit import (
+    NOTABLE_GAIN,
+    Bound,
+    MethodResult,
+    Verdict,
+    best_gain,
+    is_settled,
+)
 from omr_scenarios.summaries.base import Interval
 
-_NOTABLE_LEAD = 0.02  # of the better strategy's utility: a smaller lead changes no conclusion
+_FIFTHS = 5  # `last_move` is the rise over a fifth of a curve
 _WEAK_SHARE = 0.5  # of the best gain: an attack that finds less disagrees widely
 _NEAR_SHARE = 0.9  # of the best gain: strategies that reach it are about as good for the buyer
 _WIDE_REVENUE = 0.2  # of truthful revenue
@@ -25,23 +33,29 @@ def warnings_on(
 ) -> list[str]:
     methods = {name: each.figures for name, each in findings.items()}
     utility = float(truthful.utility.mean())
-    warnings = [*_above_a_proof(methods, bound)]
-    # Where a proof leaves next to nothing to find, it does not matter how well the attacks did.
-    best = max((each.gain.mean for each in methods.values() if not each.upper_bound), default=0.0)
-    if verdict.at_most is None or verdict.at_most - max(best, 0.0) > _NOTABLE_LEAD * utility:
-        scores = {
-            name: each.score
-            for name, each in findings.items()
-            if each.score is not None and not ATTACKS[name].uses_scenario_policy
-        }
-        whole_game = {name: each for name, each in scores.items() if methods[name].whole_game}
-        warnings += _disagreement(whole_game, methods, truthful)
-        warnings += _beaten_by_a_simpler_attack(scores, truthful)
-        warnings += _still_rising(methods)
-    if has_tight_floor:  # so a lie that an attack missed cannot lower revenue
-        return warnings
-    strategies = (each.strategy for each in findings.values() if each.strategy)
-    return warnings + [warning for each in strategies for warning in each.warnings]
+    broken = [*_above_a_proof(methods, bound)]
+    if not broken and is_settled(verdict, methods, utility):
+        return []
+    scores = {
+        name: each.score
+        for name, each in findings.items()
+        if each.score is not None and not ATTACKS[name].uses_scenario_policy
+    }
+    whole_game = {name: each for name, each in scores.items() if methods[name].whole_game}
+    doubts = [
+        *_disagreement(whole_game, methods, truthful),
+        *_beaten_by_a_simpler_attack(scores, truthful),
+        *_still_rising(findings, utility),
+    ]
+    if not has_tight_floor:  # with one, a lie that an attack missed cannot lower revenue
+        strategies = (each.strategy for each in findings.values() if each.strategy)
+        doubts += [warning for each in strategies for warning in each.warnings]
+    if doubts and not broken and (most := share(verdict.at_most or 0.0, utility)) not in ("", "0%"):
+        doubts[-1] += (
+            " The proof does not settle this, because it allows a gain of about "
+            f"{most.removeprefix('+')} of truthful utility."
+        )
+    return broken + doubts
 
 
 def _above_a_proof(methods: Mapping[str, MethodResult], bound: Bound | None) -> Iterator[str]:
@@ -111,8 +125,17 @@ def _beaten_by_a_simpler_attack(scores: Mapping[str, Score], truthful: Score) ->
                 )
 
 
-def _still_rising(methods: Mapping[str, MethodResult]) -> Iterator[str]:
-    if rising := [name for name, each in methods.items() if each.facts.get("still_rising")]:
+def _still_rising(findings: Mapping[str, AttackResult], utility: float) -> Iterator[str]:
+    """Only if as much training again, at the latest rate, would notably beat the best attack."""
+    best = best_gain({name: each.figures for name, each in findings.items()})
+    to_beat = best + NOTABLE_GAIN * abs(utility + best)
+    rising = [
+        name
+        for name, each in findings.items()
+        if each.strategy and each.strategy.curve and (rise := last_move(each.strategy.curve)) > 0
+        if each.figures.gain.mean + _FIFTHS * rise > to_beat
+    ]
+    if rising:
         yield (
             f"The learning curve of {listed(rising, 'and')} was still rising, so more training may "
             "gain more."
@@ -123,4 +146,4 @@ def _leads(one: Score, other: Score) -> bool:
     """Whether the first strategy is clearly and notably better for the buyer, paired by episode."""
     lead = Interval.of(one.utility - other.utility)
     is_clear = lead.low is not None and lead.low > ROUNDING
-    return is_clear and lead.mean > _NOTABLE_LEAD * abs(float(one.utility.mean()))
+    return is_clear and lead.mean > NOTABLE_GAIN * abs(float(one.utility.mean()))

@@ -35,7 +35,7 @@ class SmallLie(NamedTuple):
     size: float  # no bid is further than this from the value
 
     def describe(self) -> str:
-        return _WORDS[self.shape].format(f"{self.size:.2g}")
+        return _WORDS[self.shape].format(f"{self.size:.3g}")
 
 
 def lies_within(delta: float) -> list[SmallLie]:

@@ -12,7 +12,7 @@ from omr_scenarios.reports.advice_verdicts import (
     recommendation,
     recommended,
 )
-from omr_scenarios.reports.audit.strategies import coarse_sentence
+from omr_scenarios.reports.audit.strategies import attack_notes, coarse_sentence
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
@@ -76,6 +76,9 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
     if summary.repeat_buyers:
         titles = {name: " ".join(f"Each {name} repeat buyer alone".split()) for name in cases}
         parts += as_details(*(alone_table(cases[name], titles[name]) for name in cases))
+    for name, case in cases.items():
+        notes = attack_notes(case, only_doubts=True)
+        parts += as_details(*(replace(each, title=each.title + _if(name)) for each in notes))
     sellers, *reading = setup
     technical = "For specialists: the sellers" + ", as set for patient buyers" * (len(cases) > 1)
     return [*parts, *reading, *further_limits(_limits(cases)), replace(sellers, title=technical)]

@@ -38,7 +38,9 @@ def present(result: Reported) -> list[Part]:
         NextStep("To see how a buyer attacks one seller, run `omr audit` with --seller NAME."),
         revenue_plot({"": summary}, summary),
         *as_details(
-            *([alone_table(summary)] if summary.repeat_buyers else []), *floor_notes(summary)
+            *([alone_table(summary)] if summary.repeat_buyers else []),
+            *floor_notes(summary),
+            *attack_notes(summary, only_doubts=True),
         ),
         *setup_notes(result.summary),
         *further_limits(_limits(summary)),
@@ -94,6 +96,5 @@ def _limits(summary: CompareSummary) -> list[str]:
     ties = {name: ties_sentence(seller, summary) for name, seller in summary.sellers.items()}
     return [
         *(f"{name}: {sentence}" for name, sentence in ties.items() if sentence),
-        *(line for notes in attack_notes(summary, only_coarse=True) for line in notes.lines),
         SCOPE,
     ]

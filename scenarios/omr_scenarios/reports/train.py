@@ -7,6 +7,7 @@ import numpy as np
 import tomli_w
 
 from omr_scenarios.attacks import ATTACKS
+from omr_scenarios.attacks.trainable import TrainableAttack, replacement_sentence
 from omr_scenarios.editions import EDITIONS, LATEST
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.phrases import (
@@ -22,6 +23,7 @@ from omr_scenarios.reports import learners
 from omr_scenarios.reports.by_context import context_parts
 from omr_scenarios.reports.document import (
     NextStep,
+    Notes,
     Part,
     Plot,
     Reported,
@@ -86,6 +88,7 @@ def present(result: Reported) -> list[Part]:
         _curve_plot(curve, levels, scale),
         prices_plot(details["play"], scale),
         *as_details(_usage(summary), _curve_table(curve, scale)),
+        *as_details(_replacements(summary)),
         *setup_notes(summary),
         *further_limits(_limits(summary)),
     ]
@@ -226,6 +229,15 @@ def _curve_plot(curve: dict[str, list[Any]], levels: dict[str, float], scale: fl
         "probable bid, and is scored on held-out episodes."
     )
     return Plot("learning", "Learning curve", caption, draw)
+
+
+def _replacements(summary: dict[str, Any]) -> Notes:
+    lines = [
+        replacement_sentence(f"Buyer {buyer}", count, summary["rounds"])
+        for buyer, count in summary.get("truthful_rounds", {}).items()
+        if count
+    ]
+    return Notes(TrainableAttack.notes_title, lines)
 
 
 def _usage(summary: dict[str, Any]) -> Table:

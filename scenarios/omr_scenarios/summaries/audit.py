@@ -1,15 +1,17 @@
 """The result of an audit. Revenue and surplus are totals over an episode, with values in [0, 1]."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from pydantic import Field
 
+from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.summaries.base import Heading, Interval, Model
 
 VerdictKind = Literal["manipulable", "too few episodes", "no gain found", "gain at most"]
 
 SMALL_LIES = "small_lies"
+NOTABLE_GAIN = 0.02  # of a strategy's utility: a smaller difference changes no conclusion
 
 
 class Gain(Model):
@@ -81,6 +83,16 @@ class Verdict(Model):
     from_round: int  # that `at_least` is discounted from
     at_most: float | None
     bounded_by: str | None  # an exact method, or "bound" for the seller's own
+
+
+def best_gain(methods: Mapping[str, MethodResult]) -> float:
+    return max([0.0, *(each.gain.mean for each in methods.values() if not each.upper_bound)])
+
+
+def is_settled(verdict: Verdict, methods: Mapping[str, MethodResult], utility: float) -> bool:
+    """Whether a proof leaves so little more to find that the attacks' strength does not matter."""
+    most = verdict.at_most
+    return most is not None and most - best_gain(methods) <= max(NOTABLE_GAIN * utility, ROUNDING)
 
 
 class Bound(Model):
@@ -163,6 +175,10 @@ class Findings(Model):
         """What a report calls a method: the buyer's own policy goes by its name."""
         own = self.own_policy
         return f"{own.name} ({method})" if own and own.method == method else method
+
+    @property
+    def is_settled(self) -> bool:
+        return is_settled(self.verdict, self.methods, self.truthful.utility.mean)
 
     @property
     def exact(self) -> MethodResult | None:
@@ -253,6 +269,13 @@ class Audit(AuditedBuyer):
 class Setup(Heading, AuditedBuyer):
     """The game and the buyer of an audit, a comparison or a frontier."""
 
+    def all_findings(self) -> list[Findings]:
+        """Those whose figures a report sets side by side."""
+        raise NotImplementedError
+
 
 class AuditSummary(Setup, Audit):
     """An audit under its heading, as a report reads it."""
+
+    def all_findings(self) -> list[Findings]:
+        return list(self.sellers.values())

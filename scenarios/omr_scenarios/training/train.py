@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from omr_agents.buyers.validation import truthful_rounds
 from omr_env.errors import InputError, check_count, unknown
 from omr_env.limits import MAX_TRAINING_ITERATIONS, MAX_TRAINING_STEPS
 from omr_scenarios.attacks import ATTACKS
@@ -187,6 +188,10 @@ def _scored(
         "last_trained_round": max(each.last for each in training.windows.values()),
         "trained_to_the_end": all(each.is_whole for each in training.windows.values()),
     }
+    rounds = problem.game.rounds
+    replaced = {str(buyer): truthful_rounds(each, rounds) for buyer, each in policies.items()}
+    if any(replaced.values()):
+        summary["truthful_rounds"] = replaced
     if together:
         problems = [
             dataclasses.replace(problem, buyer=buyer, discount_from=own.discount_from)

@@ -64,7 +64,8 @@ def _controls(summary: AuditSummary, *, failed: bool) -> list[tuple[str, str]]:
     """Each finding once, under the names of the sellers that share it."""
     sharing: dict[str, list[str]] = {}
     for name, controls in summary.controls.items():
-        if controls and is_failed(controls) == failed:
+        # Where a proof settles the matter, attacks that fail their control change no conclusion.
+        if controls and (is_failed(controls) and not summary.sellers[name].is_settled) == failed:
             sharing.setdefault(control_sentence(controls, summary.value_scale), []).append(name)
     return [(f"Control for {listed(names, 'and')}", text) for text, names in sharing.items()]
 

@@ -51,16 +51,21 @@ def ties_sentence(seller: Findings, summary: Setup) -> str:
     )
 
 
-def attack_notes(summary: AuditSummary, *, only_coarse: bool = False) -> list[Notes]:
+def attack_notes(summary: AuditSummary, *, only_doubts: bool = False) -> list[Notes]:
     """From each attack that can tell, how far its strategies may be from a best response."""
     lines: dict[str, list[str]] = {}
     for name, seller in summary.sellers.items():
         for method in filter(seller.methods.__contains__, ATTACKS):
             attack, record = ATTACKS[method], _record(seller.methods[method], summary)
-            is_coarse = attack.finer_budget(record) and not seller.small_budget
-            if (notes := attack.notes(record)) and (is_coarse or not only_coarse):
+            is_coarse = attack.finer_budget(record) and not _needs_no_finer_search(seller)
+            is_shown = is_coarse or not only_doubts or "truthful_rounds" in record.facts
+            if is_shown and (notes := attack.notes(record)):
                 lines.setdefault(attack.notes_title, []).append(" ".join([f"{name}:", *notes]))
     return [Notes(*each) for each in lines.items()]
+
+
+def _needs_no_finer_search(seller: Findings) -> bool:
+    return seller.small_budget or seller.is_settled
 
 
 def coarse_sentence(cases: Iterable[AuditSummary]) -> str:
@@ -69,7 +74,7 @@ def coarse_sentence(cases: Iterable[AuditSummary]) -> str:
         (key.name, finer)
         for case in cases
         for seller in case.sellers.values()
-        if not seller.small_budget
+        if not _needs_no_finer_search(seller)
         for method, figures in seller.methods.items()
         if (attack := ATTACKS.get(method)) and (key := attack.budget_key)
         if (finer := attack.finer_budget(_record(figures, case)))

@@ -235,10 +235,16 @@ def test_past_its_training_it_keeps_its_last_rule(small_batches, monkeypatch, tm
 
 def test_a_curve_is_rising_only_beyond_its_noise():
     noise, steps = np.random.default_rng(0).normal(0, 0.3, 60), np.arange(60)
-    assert still_rising(10 + 0.1 * steps + noise) and still_rising([1.0, 2.0])
+    assert still_rising(10 + 0.1 * steps + noise) and still_rising([1.0, 2.0, 3.0, 4.0])
     levelled = 20 - 10 * np.exp(-steps / 5) + noise
-    for curve in levelled, 20 - 0.1 * steps, 10 + 10 * noise, 10 + 1e-3 * steps, [1.0], []:
+    for curve in levelled, 20 - 0.1 * steps, 10 + 10 * noise, 10 + 1e-3 * steps, [1.0, 2.0], []:
         assert not still_rising(curve)
+
+
+@pytest.mark.parametrize("length", [2, 3, 4, 8, 15, 40])
+def test_a_short_curve_of_pure_noise_seldom_counts_as_rising(length):
+    curves = np.random.default_rng(length).normal(10, 1, (500, length))
+    assert np.mean([still_rising(each) for each in curves]) < 0.02
 
 
 @pytest.mark.parametrize("bids", [None, (0.5,), tuple(np.linspace(0, 1, 200))], ids=[22, 2, 201])

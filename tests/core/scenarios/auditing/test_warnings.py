@@ -5,12 +5,14 @@ import pytest
 from omr_agents import Truthful, Underbid
 from omr_agents.sellers.analysis import Analysis
 from omr_env import InputError, Seller
-from omr_scenarios import audit, compare
+from omr_scenarios import audit, compare, train
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.base import Strategy
 from omr_scenarios.attacks.reaction import reaction_time
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.editions import LATEST
+from omr_scenarios.reports import present
+from omr_scenarios.reports.terminal import to_text
 from support.audits import prose, small
 
 
@@ -60,9 +62,46 @@ def test_a_search_that_the_plan_beats_is_only_a_disagreement(monkeypatch):
     assert "disagree widely" in warnings and "simpler" not in warnings
 
 
-def test_a_rising_learning_curve_is_reported(monkeypatch):
-    monkeypatch.setattr("omr_scenarios.attacks.trainable.still_rising", lambda curve: True)
-    assert "curve of learn was still rising" in warnings_of(small("omr"), methods=["learn"])
+@pytest.mark.parametrize(
+    ("step", "rival", "warns"),
+    [(0.1, Truthful(), True), (0.0001, Truthful(), False), (0.02, Underbid(cap=0.25), False)],
+)
+def test_a_rising_curve_is_reported_if_it_could_pass_the_best_attack(
+    step, rival, warns, monkeypatch
+):
+    playing(monkeypatch, search=rival, learn=Truthful())
+    curve = [step * each for each in range(5)]
+    monkeypatch.setattr(ATTACKS["learn"], "run", lambda *given: Strategy(Truthful(), curve=curve))
+    scenario = small(sellers={"mine": Lagging(1)}, seeds=4)
+    warnings = warnings_of(scenario, "mine", methods=["search", "learn"])
+    assert ("curve of learn was still rising" in warnings) == warns
+
+
+def test_a_learner_that_was_replaced_by_truthful_bids_is_named_in_the_details(monkeypatch):
+    monkeypatch.setattr("omr_agents.buyers.validation._TOLERANCE", -1.0)  # so every buyer fails
+    scenario = small("fixed", seeds=4, audit__learn_iterations=1, audit__controls=False)
+    audited = audit(scenario, methods=["learn"], workers=1)
+    assert audited.summary["sellers"]["fixed"]["methods"]["learn"]["truthful_rounds"] == 12
+    said = "changed to bid its value in every round"
+    assert said not in " ".join(to_text(present(audited), details=False).split())
+    for result in audited, compare(scenario, methods=["search", "learn"], workers=1):
+        assert said in prose(result)
+    assert said in prose(train(scenario, method="learn", workers=1))
+
+
+@pytest.mark.parametrize(("bound", "is_settled"), [(1e-6, True), (0.1, False)])
+def test_the_strength_of_attacks_is_doubted_only_where_a_proof_leaves_room(
+    bound, is_settled, monkeypatch
+):
+    monkeypatch.setattr(Analysis, "gain_bound", lambda self, discount: bound)
+    monkeypatch.setattr(ATTACKS["plan"], "finer_budget", lambda record: 99)
+    scenario = small(sellers={"mine": Lagging(25)}, rounds=30, seeds=4, buyers=[{"discount": 0.5}])
+    keys = {"audit.plan_rounds": 10_000, "audit.controls": False}
+    text = prose(audit(scenario, methods=["plan"], overrides=keys, workers=1))
+    for doubt in "took 25 rounds to react", "the search for lies was coarse":
+        assert (doubt in text) != is_settled
+    # Truthful utility is 0.25 / (1 - 0.5).
+    assert ("it allows a gain of about 20% of truthful utility" in text) != is_settled
 
 
 def test_a_gain_above_a_proof_is_reported(monkeypatch):
