@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from omr_agents.rivals.base import Rival
-from omr_agents.sellers.models import Layer, Round, StateModel, unsolvable
+from omr_agents.sellers.models import Layer, Model, Round, StateModel, unsolvable
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.limits import MAX_EXACT_MOVES
 from omr_env.observations import Setting
 from omr_env.policies.batch import BatchView
 
 
-class SaleModel(StateModel[bytes]):
+class SaleModel(Model, StateModel[bytes]):
     def __init__(self, seller: Rival, setting: Setting, contexts: Floats) -> None:
         self._player, self._contexts = seller.spawn(setting, 1), contexts
         self._player.reset(np.zeros(1, np.int64))

@@ -8,7 +8,6 @@ import numpy as np
 
 from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.errors import InputError
-from omr_env.limits import MAX_EXACT_MOVES
 
 State = TypeVar("State", bound=Hashable)
 
@@ -50,11 +49,13 @@ class Model(ABC):
         """
 
 
-class StateModel(Model, Generic[State]):
-    """A seller that is described state by state. Rounds count from 1."""
+class StateModel(ABC, Generic[State]):
+    """A seller that is described state by state, which a delayed seller needs.
+
+    Rounds count from 1.
+    """
 
     start: State
-    epsilon = 0.0  # the chance of a uniform price, whose outcome teaches it nothing of its own
 
     @abstractmethod
     def bids(self, round: int, value: np.float32) -> Floats:
@@ -62,33 +63,10 @@ class StateModel(Model, Generic[State]):
 
     @abstractmethod
     def prices(self, state: State, round: int) -> tuple[Floats, Doubles]:
-        """The prices that it may post, and their chances given that the price is not uniform."""
+        """The prices that it may post, and their chances."""
 
     @abstractmethod
     def after(self, state: State, round: int, bid: np.float32) -> State: ...
-
-    def layers(self, script: Sequence[Round], allowed: Floats | None) -> list[Layer]:
-        states, layers, moves = [self.start], [], 0
-        for t, round_ in enumerate(script, start=1):
-            bids = round_.bids(self.bids(t, round_.value) if allowed is None else allowed)
-            moves += len(states) * len(bids)
-            # States seldom grow fewer, so this stops a hopeless search early.
-            if moves + len(states) * (len(script) - t) > MAX_EXACT_MOVES:
-                raise unsolvable(
-                    f"it is too large, with {len(states):,} states of the seller in round {t:,} "
-                    f"of {len(script):,}. Use fewer rounds, or a few bids in audit.bids"
-                )
-            tables = [earnings(*self.prices(s, t), self.epsilon, round_, bids) for s in states]
-            places: dict[State, int] = {}
-            updated = np.zeros((len(states), len(bids)), np.int64)
-            for row, state in enumerate(states if t < len(script) else ()):
-                for column, bid in enumerate(bids):
-                    updated[row, column] = places.setdefault(self.after(state, t, bid), len(places))
-            utility, revenue = map(np.array, zip(*tables, strict=True))
-            skipped = np.zeros(len(states), np.int64)
-            layers.append(Layer(bids, utility, revenue, 1.0, updated, skipped))
-            states = list(places)
-        return layers
 
 
 def earnings(

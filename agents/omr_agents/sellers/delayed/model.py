@@ -8,7 +8,6 @@ All bids between two neighbouring prices win and teach the same, and of those a 
 favours the one nearest the value. So one bid for each such cell covers every bid.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,59 +27,46 @@ from omr_env.limits import MAX_EXACT_MOVES, MAX_EXACT_OWN_MOVES
 _MAX_SUMS = 20 * MAX_EXACT_MOVES  # the learner's moves times its experts, which is time
 
 
-class _Learner(ABC):
-    """The inner seller's states in each round of its own game, listed as far as it has moved."""
+class _HedgeLearner:
+    """Hedge's states in each round of its own game, listed as far as it has moved.
 
-    epsilon: float  # its own share of random prices
+    `epsilon` is its own share of random prices.
+    """
 
-    @abstractmethod
-    def bids(self, t: int, pricing: int, round_: Round, allowed: Floats | None) -> Floats:
-        """The bids of round t, whose price is set by a state of round `pricing`."""
-
-    @abstractmethod
-    def earnings(
-        self, t: int, pricing: int, epsilon: float, round_: Round, bids: Floats
-    ) -> tuple[Doubles, Doubles]:
-        """Utility and revenue in round t, with a row for each state of round `pricing`."""
-
-    @abstractmethod
-    def fits(self, bids: Floats) -> bool:
-        """Whether the next move is small enough to list."""
-
-    @abstractmethod
-    def move(self, t: int, bids: Floats) -> tuple[float, Ints, Ints]:
-        """List the states of round t + 1, and give `rho`, `updated` and `skipped` of a Layer."""
-
-
-class _HedgeLearner(_Learner):
     def __init__(self, model: HedgeModel) -> None:
         self._model, self.epsilon = model, model.epsilon
         self._scores = [np.zeros((1, model.prices.shape[1]))]
 
     def bids(self, t: int, pricing: int, round_: Round, allowed: Floats | None) -> Floats:
+        """The bids of round t, whose price is set by a state of round `pricing`."""
         return cell_bids(round_, self._model.prices[t - 1], allowed)
 
     def earnings(
         self, t: int, pricing: int, epsilon: float, round_: Round, bids: Floats
     ) -> tuple[Doubles, Doubles]:
+        """Utility and revenue in round t, with a row for each state of round `pricing`."""
         chances = chances_of(self._scores[pricing - 1], self._model.eta)
         return earnings(self._model.prices[t - 1], chances, epsilon, round_, bids)
 
     def fits(self, bids: Floats) -> bool:
+        """Whether the next move is small enough to list."""
         return sum(scores.size for scores in self._scores) * len(bids) <= _MAX_SUMS
 
     def move(self, t: int, bids: Floats) -> tuple[float, Ints, Ints]:
+        """List the states of round t + 1, and give `rho`, `updated` and `skipped` of a Layer."""
         rho, rewards = self._model.rhos[t - 1], rewards_of(self._model.prices[t - 1], bids)
         scores, updated, skipped = successors(self._scores[-1], rewards, rho)
         self._scores.append(scores)
         return rho, updated, skipped
 
 
-class _StateLearner(_Learner):
+class _StateLearner:
+    """The same for a seller that describes its states one by one."""
+
     """For a game with one context, in which a state's prices are the same on any day."""
 
     def __init__(self, model: StateModel[Any]) -> None:
-        self._model, self.epsilon = model, model.epsilon
+        self._model, self.epsilon = model, 0.0
         self._states: list[list[Any]] = [[model.start]]
         self._quotes = [[model.prices(model.start, 1)]]
         self._moves = 0
