@@ -1,8 +1,8 @@
 """Building blocks for a scenario's fixed tables, with errors that name the key."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
@@ -49,8 +49,11 @@ def validate(model: type[Model], data: dict[str, Any]) -> Model:
     *parents, key = path = [str(part) for part in problem["loc"]]
     dotted = ".".join(path)
     if problem["type"] == "extra_forbidden":
+        table: Any = model
+        for name in parents:
+            table = table.model_fields[name].annotation
         with located(".".join(parents)) if parents else nullcontext():
-            raise unknown("key", key, _model_at(model, parents).model_fields)
+            raise unknown("key", key, table.model_fields)
     if problem["type"] == "missing":
         raise InputError(f"the key {dotted} is missing")
     if problem["type"] == "value_error":
@@ -61,16 +64,3 @@ def validate(model: type[Model], data: dict[str, Any]) -> Model:
     wanted = problem["msg"].removeprefix("Input ").replace("dictionary", "table")
     wanted = wanted.partition(" after validation")[0]
     raise InputError(f"{dotted}: {wanted[0].lower()}{wanted[1:]}, not {problem['input']!r:.80}")
-
-
-def _model_at(model: type[BaseModel], path: Sequence[str]) -> type[BaseModel]:
-    for key in path:
-        if key in model.model_fields:
-            model = _model_in(model.model_fields[key].annotation) or model
-    return model
-
-
-def _model_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)

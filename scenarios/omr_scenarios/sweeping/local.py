@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -27,7 +27,7 @@ def play_locally(
         with suppress(OSError):  # a dead worker shows when its pipe is read
             pipe.send_bytes(job[1])
 
-    with WorkerPool(_serve) as pool:
+    with closing(WorkerPool(_serve)) as pool:
         while True:
             while len(playing) < workers and (job := next(waiting, None)):
                 hand_out(job)

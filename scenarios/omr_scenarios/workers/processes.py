@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 from loky.backend import get_context
 
@@ -47,7 +47,7 @@ def as_a_job() -> Iterator[None]:
 
 
 class WorkerPool:
-    """Workers that run `service`, known by their pipes. They end when the `with` block does.
+    """Workers that run `service`, known by their pipes. They end when the pool is closed.
 
     A forked worker starts at once, as a copy of this process. Any other is a new Python, which
     loky starts without running the user's script again.
@@ -56,12 +56,6 @@ class WorkerPool:
     def __init__(self, service: Service, *, fork: bool = False) -> None:
         self._service, self._fork = service, fork
         self._processes: dict[Any, Any] = {}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         for pipe in self._processes:

@@ -1,6 +1,8 @@
 """What a delay of D rounds guarantees against a buyer with the discount gamma."""
 
+import bisect
 import math
+import sys
 from collections.abc import Callable
 
 
@@ -39,16 +41,7 @@ def certified_delay(discount: float, epsilon: float, grain: float, rounds: int) 
 
 def _least(suffices: Callable[[int], bool]) -> int:
     # By bisection, as a formula in logarithms can round to a delay one too short.
-    too_short, enough = -1, 1
-    while not suffices(enough):
-        too_short, enough = enough, 2 * enough
-    while enough - too_short > 1:
-        middle = (too_short + enough) // 2
-        if suffices(middle):
-            enough = middle
-        else:
-            too_short = middle
-    return enough
+    return bisect.bisect_left(range(sys.maxsize), True, key=suffices)
 
 
 def stale_loss(eta: float, delay: int, rounds: int) -> float:
