@@ -13,7 +13,6 @@ from omr_agents.experts.fixed import Grid, Listed
 from omr_agents.experts.regression import Regression
 from omr_agents.experts.sketch import Sketch
 from omr_agents.experts.sketch_set import SketchSet, sketch_of, sketch_weights
-from omr_agents.guarantee import guarantees
 from omr_agents.paper import (
     equilibrium_delta,
     expert_regret_bound,
@@ -32,6 +31,7 @@ from omr_agents.rivals.private import PrivateLeader
 from omr_agents.rivals.prrfes import PRRFES
 from omr_agents.rivals.ucb import UCB
 from omr_agents.sellers import OMR, SUM, FixedPrice
+from omr_agents.sellers.analysis import guarantees
 from omr_agents.sellers.delayed import Certified, Delayed
 from omr_agents.sellers.function import FunctionSeller
 

@@ -18,7 +18,7 @@ EXTRAS = {"torch", "stable_baselines3", "ray", "openpyxl", "pyarrow", "matplotli
 ORDER = {
     "omr_env": """arrays errors limits storage kernels observations protocol policies schedules
         markets game optimum tables engine envs sb3 skrl torchrl moved __init__""",
-    "omr_agents": "algorithms experts functions paper sellers rivals guarantee buyers __init__",
+    "omr_agents": "algorithms experts functions paper sellers rivals buyers __init__",
     "omr_scenarios": """moved editions progress workers measures summaries phrases ppo attacks
         floors spec environments reports results running auditing menus training sweeping
         comparing benchmarking benchmarl cli __init__ __main__""",

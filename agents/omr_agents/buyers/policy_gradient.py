@@ -48,13 +48,6 @@ def train_buyer(
     return training.finish(progress)[buyer]
 
 
-def default_iterations(
-    game: Game, seller: AnySeller, others: Buyers | None, *, buyer: int, recipe: Recipe
-) -> int:
-    """The budget that `train_buyer` takes if given none, which stays bounded as games grow."""
-    return RolloutCollector(game, seller, others, [buyer], 0, recipe).iterations
-
-
 class PolicyGradient:
     """Training in progress. Restored from its `state`, it goes on exactly as it would have."""
 

@@ -128,6 +128,11 @@ def analysis_of(seller: AnySeller, setting: Setting | None = None) -> Analysis[A
     return _ANALYSES.get(type(seller), Analysis)(seller, setting)
 
 
+def guarantees(seller: AnySeller, game: Game) -> Guarantees:
+    """What is proven of this seller in this game. A subclass inherits no proof."""
+    return analysis_of(seller).guarantees(game)
+
+
 def facts_of(seller: AnySeller, setting: Setting) -> dict[str, Any]:
     return _inherited(seller).facts(setting)
 

@@ -24,7 +24,8 @@ _REACTIVE_STRETCH = math.sqrt(4 / 3)
 
 
 def expert_guarantees(seller: ExpertSeller, game: Game) -> Guarantees:
-    delta, incentive = _incentive(seller, game)
+    distance = equilibrium_delta(seller.epsilon, seller.rho, float(game.discounts.max()))
+    delta, incentive = incentive_guarantee(distance, game, "rho")
     slack = covering_slack(seller, game)
     if isinstance(slack, str):
         return Guarantees(incentive, f"none, as {slack}", delta)
@@ -51,11 +52,6 @@ def with_regret(
             figure = rounded_up(strategic / rounds) if strategic < rounds else "vacuous"
             regret += f", and {figure} in equilibrium"
     return Guarantees(incentive, regret, delta, truthful, strategic)
-
-
-def _incentive(seller: ExpertSeller, game: Game) -> tuple[float | None, str]:
-    delta = equilibrium_delta(seller.epsilon, seller.rho, float(game.discounts.max()))
-    return incentive_guarantee(delta, game, "rho")
 
 
 def incentive_guarantee(delta: float, game: Game, dial: str) -> tuple[float | None, str]:

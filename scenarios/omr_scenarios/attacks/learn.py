@@ -1,6 +1,7 @@
 """The `learn` method: a policy gradient in NumPy, which needs no extra library."""
 
-from omr_agents.buyers.policy_gradient import PolicyGradient, default_iterations
+from omr_agents.buyers.policy_gradient import PolicyGradient
+from omr_agents.buyers.rollouts import RolloutCollector
 from omr_env.limits import MAX_TRAINING_ITERATIONS
 from omr_scenarios.attacks.base import BudgetKey
 from omr_scenarios.attacks.problem import Problem
@@ -16,7 +17,7 @@ class LearnAttack(TrainableAttack):
 
     def default_budget(self, problem: Problem) -> int:
         recipe = problem.edition.recipe
-        return default_iterations(*problem.players, buyer=problem.buyer, recipe=recipe)
+        return RolloutCollector(*problem.players, [problem.buyer], 0, recipe).iterations
 
     def table_budget(self, problem: Problem) -> int:
         return max(1, self.default_budget(problem) // 16)  # an iteration plays the table many times

@@ -17,6 +17,7 @@ from omr_scenarios.running.table_facts import with_table_facts
 from omr_scenarios.spec.scenario import Scenario, load
 from omr_scenarios.spec.sources import shipped_names
 from omr_scenarios.spec.table_market import TableMarket
+from omr_scenarios.summaries.base import unless_none
 
 _SUM = {"kind": "sum", "epsilon": 0.25, "max_discount": 0.9}
 _FAST_UPDATES = 500  # fixed beforehand, never tuned on the bids
@@ -60,7 +61,7 @@ def replay(
     scenario = replay_scenario(
         source, value=value, buyer=buyer, features=features, experts=experts, **options
     )
-    changes = {**(overrides or {}), **_given(seeds=seeds, seed=seed)}
+    changes = {**(overrides or {}), **unless_none(seeds=seeds, seed=seed)}
     return run_replay(load(scenario, changes), workers)
 
 
@@ -82,7 +83,10 @@ def replay_scenario(source: Any, *, experts: str = "regression", **options: Any)
     `options` are the keywords of a `table` market. One that is None is left out.
     """
     check_keywords(options, TableMarket)
-    learner, given = table_learner(experts), {"reading": LATEST.table_reading, **_given(**options)}
+    learner, given = (
+        table_learner(experts),
+        {"reading": LATEST.table_reading, **unless_none(**options)},
+    )
     if "value" not in given:
         raise InputError("a table needs the option value, which names its column of bids")
     for key in given.keys() & {"features", "categorical", "missing"}:
@@ -119,7 +123,3 @@ def flat_seller() -> dict[str, Any]:
 
 def _regression(**keys: Any) -> dict[str, Any]:
     return {"experts": {"kind": "regression", **keys}, "algorithm": {"kind": "adahedge"}}
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {key: setting for key, setting in options.items() if setting is not None}
