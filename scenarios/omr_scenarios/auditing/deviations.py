@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omr_agents.sellers.analysis import Analysis, analysis_of
-from omr_env import BatchBuyer, BatchView, Game, play
+from omr_env import BatchBuyer, BatchView
 from omr_env.arrays import Doubles, Ints
-from omr_env.engine.players import AnyBuyer, AnySeller, seated
 from omr_env.engine.simulation import Block
 from omr_env.errors import InputError, check_count
 from omr_env.kernels.streams import Stream, stream_keys
 from omr_env.protocol.horizon import effective_horizon
+from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.measures.estimates import CONFIDENCE, Estimate, estimate
 from omr_scenarios.measures.sellers import describe_seller
 from omr_scenarios.measures.turns import first_turns
@@ -35,11 +35,10 @@ _FEW_CHANGES = 30  # with fewer changed sales than this, Student's interval is t
 
 
 class _Trial(NamedTuple):
-    game: Game
     buyer: int
+    discount: float
     round: int
     last_round: int  # that is played
-    seed: int
     episodes: Ints
 
 
@@ -85,7 +84,7 @@ def deviations(
     sellers = {name: _against(scenario, name, trial, asked) for name in scenario.sellers}
     summary = {
         "buyer": trial.buyer,
-        "discount": float(scenario.game.discounts[trial.buyer]),
+        "discount": trial.discount,
         "round": trial.round,
         "last_round": trial.last_round,
         "episodes": len(trial.episodes),
@@ -124,7 +123,7 @@ def _trial(scenario: Scenario, buyer: int, round: int | None) -> _Trial:
     discount = game.discounts[buyer]
     reach = math.ceil(effective_horizon(discount, _NEGLECTED * (1 - discount)))
     last_round = min(game.rounds, round + reach)
-    return _Trial(game, buyer, round, last_round, seed, episodes[turns == buyer])
+    return _Trial(buyer, float(discount), round, last_round, episodes[turns == buyer])
 
 
 def _against(scenario: Scenario, name: str, trial: _Trial, lies: list[float]) -> dict[str, Any]:
@@ -132,19 +131,20 @@ def _against(scenario: Scenario, name: str, trial: _Trial, lies: list[float]) ->
     analysis = analysis_of(seller, scenario.game.setting)
     forced = analysis.forcing_update(trial.round)
     played = seller if forced is None else forced
+    problem = Problem(scenario.game, played, others, trial.buyer, scenario.seed, None, trial.round)
     with track(f"lying to {name}", len(lies) + 1) as advance:
-        truthful = _play(trial, played, others, 0.0)
+        truthful = _play(trial, problem, 0.0)
         advance(1)
         found = []
         for lie in lies:
-            run = _play(trial, played, others, lie)
+            run = _play(trial, problem, lie)
             found.append(_compare(trial, run, truthful, analysis, lie, len(lies)))
             advance(1)
     facts = describe_seller(seller, scenario.game)
     return facts | {"forced_coin": forced is not None, "deviations": found}
 
 
-def _play(trial: _Trial, seller: AnySeller, others: list[AnyBuyer], lie: float) -> _Run:
+def _play(trial: _Trial, problem: Problem, lie: float) -> _Run:
     told, immediate = np.zeros((2, len(trial.episodes)))
 
     def watch(block: Block) -> None:
@@ -153,16 +153,7 @@ def _play(trial: _Trial, seller: AnySeller, others: list[AnyBuyer], lie: float) 
             told[rows] = block.bid[:, at].astype(np.float64) - block.value[:, at]
             immediate[rows] = block.surplus[:, at]
 
-    totals = play(
-        trial.game,
-        seller,
-        seated(trial.game, others, trial.buyer, _OneLie(trial.round, lie)),
-        seed=trial.seed,
-        episodes=trial.episodes,
-        watch=watch,
-        discount_from=trial.round,
-        until=trial.last_round,
-    )
+    totals = problem.play(_OneLie(trial.round, lie), trial.episodes, watch, trial.last_round)
     return _Run(told, immediate, totals.utility[:, trial.buyer] - immediate)
 
 
@@ -175,8 +166,6 @@ def _compare(
     later *= analysis.feedback_rate
     # The bound is linear in the squared lie, so its mean is its value at this lie.
     lie = math.copysign(math.sqrt(np.mean(run.lie**2)), asked)
-    discount = trial.game.discounts[trial.buyer]
-    bound = analysis.lie_bound(float(discount), lie)
     changed = int(np.count_nonzero(immediate))
     unseen = float(np.abs(run.lie).max()) if changed < _FEW_CHANGES else 0.0
     gains = immediate + later
@@ -187,7 +176,7 @@ def _compare(
         "at_least": _with_unseen_losses(gains, unseen, 1 - (1 - CONFIDENCE) / tried)["low"],
         "immediate": _with_unseen_losses(immediate, unseen, CONFIDENCE),
         "later": estimate(later),
-        "bound": bound,
+        "bound": analysis.lie_bound(trial.discount, lie),
     }
 
 

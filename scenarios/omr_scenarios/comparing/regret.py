@@ -23,7 +23,7 @@ from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.recorders import Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
 from omr_scenarios.results import Result, csv_file, make_result
-from omr_scenarios.running.run import play_seller
+from omr_scenarios.running.run import Episodes
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load_with
 from omr_scenarios.summaries.audit import SMALL_LIES
 
@@ -74,7 +74,6 @@ def regret(
             "horizon is longer: give shorter ones with --rounds"
         )
     plays: dict[str, list[_Play]] = {name: [] for name in scenario.sellers}
-    bounds: dict[tuple[str, int], Optima] = {}
     for version in versions:
         optima = None
         for name, seller in version.sellers.items():
@@ -82,8 +81,7 @@ def regret(
             if optima is None or game.market.reacts:
                 optima = fresh = Optima(game, version.seeds, version.settings.optimum.nodes)
             label = f"playing {name} at T = {game.rounds:,}"
-            revenue = play_seller(version, name, label, fresh).revenue
-            bounds[name, game.rounds] = optima
+            revenue = Episodes.of(version, name).play(label, fresh).revenue
             plays[name].append(_Play(game.rounds, revenue, optima, describe_seller(seller, game)))
     sellers = {
         name: describe_seller(seller, versions[-1].game) | _curve(plays[name])
@@ -95,11 +93,9 @@ def regret(
         planned = [each for each in versions if each.game.rounds <= MAX_PLANNED_ROUNDS]
         lied_to: dict[str, list[_Play]] = {name: [] for name in sellers}
         missing: dict[str, str] = {}
-        for version in planned:
+        for index, version in enumerate(planned):
             for name, each in _audited(version, workers).items():
-                lied_to[name].append(
-                    _strategic_play(each, version, bounds[name, version.game.rounds])
-                )
+                lied_to[name].append(_strategic_play(each, version, plays[name][index].optima))
                 missing |= left_out([(each.problem, each.findings)])
         for name, seller_plays in lied_to.items():
             sellers[name]["strategic"] = _curve(seller_plays)

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from omr_agents import Truthful
-from omr_env import play
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer
-from omr_env.engine.simulation import Block, Totals
+from omr_env.engine.simulation import Block
 from omr_env.errors import InputError
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios.measures.estimates import estimate
@@ -25,6 +24,7 @@ from omr_scenarios.menus.menu import Player, build_menu, default_menu, find_play
 from omr_scenarios.menus.stability import assess
 from omr_scenarios.progress import track
 from omr_scenarios.results import Result, csv_file, make_result
+from omr_scenarios.running.run import Episodes
 from omr_scenarios.spec.scenario import Scenario, ScenarioSource, load
 
 
@@ -64,31 +64,19 @@ class _MenuGame:
         self, scenario: Scenario, name: str, menu: dict[str, AnyBuyer], players: list[Player]
     ) -> None:
         self._scenario, self.name, self._players = scenario, name, players
-        self._scripted = scenario.buyers(name)
+        self._scripted = Episodes.of(scenario, name)
         self._policies = [
             {each: scenario.ready(menu[each], player.buyer, name) for each in player.strategies}
             for player in players
         ]
 
-    def play(
-        self,
-        profile: Sequence[str],
-        first_episode: int,
-        watch: Callable[[Block], None] | None = None,
-        batch_size: int | None = None,
-    ) -> Totals:
-        scenario, buyers = self._scenario, list(self._scripted)
+    def episodes(self, profile: Sequence[str], first: int) -> Episodes:
+        """The episodes from `first` on, with the players on these strategies."""
+        buyers = list(self._scripted.buyers)
         for player, policies, strategy in zip(self._players, self._policies, profile, strict=True):
             buyers[player.buyer] = policies[strategy]
-        return play(
-            scenario.game,
-            scenario.sellers[self.name],
-            buyers,
-            seed=scenario.seed,
-            episodes=first_episode + np.arange(scenario.seeds),
-            watch=watch,
-            batch_size=batch_size,
-        )
+        numbers = range(first, first + self._scenario.seeds)
+        return self._scripted._replace(buyers=buyers, numbers=numbers)
 
     def unseen(self) -> list[float]:
         """Twice the allowance for each player, as both strategies of a switch may lie."""
@@ -106,7 +94,8 @@ class _MenuGame:
         revenues = []
         with track(f"profiles against {self.name}", len(profiles)) as advance:
             for profile, own in zip(profiles, payoffs, strict=True):
-                totals = self.play(profile, SELECTION_EPISODES, self._adding_payoffs_to(own))
+                episodes = self.episodes(profile, SELECTION_EPISODES)
+                totals = episodes.play("playing a profile", None, self._adding_payoffs_to(own))
                 revenues.append(float(totals.revenue.mean()))
                 advance(1)
         by_strategy = payoffs.reshape(*map(len, menus), *payoffs.shape[1:])
@@ -146,17 +135,16 @@ class _Scorer:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._bounds: Doubles | None = None
+        self._optima: Optima | None = None
 
     def score(self, game: _MenuGame, profile: Sequence[str]) -> dict[str, Any]:
-        scenario = self._scenario
-        if self._bounds is None or scenario.game.market.reacts:
-            optima = Optima(scenario.game, scenario.seeds, scenario.settings.optimum.nodes)
-            revenue = game.play(profile, 0, optima.add, optima.batch_size).revenue
-            self._bounds = optima.final()
-        else:
-            revenue = game.play(profile, 0).revenue
-        return {"revenue": estimate(revenue), "regret": regret_interval(self._bounds, revenue)}
+        scenario, fresh = self._scenario, None
+        if self._optima is None or scenario.game.market.reacts:
+            nodes = scenario.settings.optimum.nodes
+            self._optima = fresh = Optima(scenario.game, scenario.seeds, nodes)
+        revenue = game.episodes(profile, 0).play("playing a profile", fresh).revenue
+        regret = regret_interval(self._optima.final(), revenue)
+        return {"revenue": estimate(revenue), "regret": regret}
 
 
 def _findings(game: _MenuGame, table: list[dict[str, Any]], scorer: _Scorer) -> dict[str, Any]:

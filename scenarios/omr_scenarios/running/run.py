@@ -1,7 +1,7 @@
 """Plays a scenario as written, and measures revenue, regret and utilities."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -60,12 +60,9 @@ def run(scenario: ScenarioSource, workers: int | None = None) -> Result:
     return make_result("run", scenario, summary, details={"curves": curves}, files=files)
 
 
-def play_seller(scenario: Scenario, name: str, label: str, optima: Optima | None) -> Totals:
-    """The scenario's episodes against one seller, with progress. `optima` is filled in if given."""
-    return _Episodes.of(scenario, name).play(label, optima, [])
+class Episodes(NamedTuple):
+    """Some episodes between one seller and the buyers, played with progress shown."""
 
-
-class _Episodes(NamedTuple):
     game: Game
     seller: AnySeller
     buyers: list[AnyBuyer]
@@ -73,20 +70,19 @@ class _Episodes(NamedTuple):
     numbers: range
 
     @staticmethod
-    def of(scenario: Scenario, name: str) -> "_Episodes":
+    def of(scenario: Scenario, name: str) -> "Episodes":
         players = scenario.sellers[name], scenario.buyers(name)
-        return _Episodes(scenario.game, *players, scenario.seed, range(scenario.seeds))
+        return Episodes(scenario.game, *players, scenario.seed, range(scenario.seeds))
 
-    def play(
-        self, label: str, optima: Optima | None, watchers: Sequence[Callable[[Block], None]]
-    ) -> Totals:
+    def play(self, label: str, optima: Optima | None, *watchers: Callable[[Block], None]) -> Totals:
+        """`optima` is filled in if given, and each watcher is shown every block of rounds."""
         with ExitStack() as stack:
             advance = stack.enter_context(track(label, len(self.numbers) * self.game.rounds))
             if optima is not None and optima.rounds_to_solve:
                 searching = track("finding the best prices in hindsight", optima.rounds_to_solve)
-                watchers = [*watchers, partial(optima.add, solved=stack.enter_context(searching))]
+                watchers += (partial(optima.add, solved=stack.enter_context(searching)),)
             elif optima is not None:
-                watchers = [*watchers, optima.add]
+                watchers += (optima.add,)
 
             def watch(block: Block) -> None:
                 for watcher in watchers:
@@ -103,7 +99,7 @@ class _Episodes(NamedTuple):
                 batch_size=None if optima is None else optima.batch_size,
             )
 
-    def divided(self, optima: Optima | None) -> tuple[list["_Episodes"], int]:
+    def divided(self, optima: Optima | None) -> tuple[list["Episodes"], int]:
         """Its parts, and their work in all. The parts never depend on the number of workers,
         since the last digits of a mean do depend on the parts."""
         lineup, count = Lineup(self.game, self.seller, self.buyers), len(self.numbers)
@@ -150,7 +146,7 @@ def _record_all(scenario: Scenario, workers: int | None) -> dict[str, _Record]:
         # Unless the market reacts to prices, one optimum serves for every seller.
         searches = not jobs or game.market.reacts
         optima = Optima(game, scenario.seeds, nodes, interim=True) if searches else None
-        parts, work = _Episodes.of(scenario, name).divided(optima)
+        parts, work = Episodes.of(scenario, name).divided(optima)
         all_work += work
         jobs[name] = []
         players.append((game, parts[0].seller, parts[0].buyers))
@@ -173,12 +169,12 @@ def _record_all(scenario: Scenario, workers: int | None) -> dict[str, _Record]:
     return {name: _Record.joined([next(records) for _ in own]) for name, own in jobs.items()}
 
 
-def _record(part: _Episodes, label: str, searches: bool, nodes: int | None) -> _Record:
+def _record(part: Episodes, label: str, searches: bool, nodes: int | None) -> _Record:
     game, count, first = part.game, len(part.numbers), part.numbers.start
     curves, earned = Curves(game, count), RevenueSoFar(game, count, first)
     sample = RoundSample(game)
     optima = Optima(game, count, nodes, interim=True, first=first) if searches else None
-    totals = part.play(label, optima, [curves.add, earned.add] + [sample.add] * (first == 0))
+    totals = part.play(label, optima, curves.add, earned.add, *[sample.add] * (first == 0))
     return _Record(totals, curves, earned, optima, sample.rows)
 
 

@@ -11,7 +11,6 @@ from omr_agents import Truthful
 from omr_agents.buyers.trained import TrainedBuyer, last_move
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer
-from omr_env.engine.simulation import Block, play
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.fitted_rules import fitted_rule_in_words
 from omr_scenarios.attacks.problem import Problem
@@ -22,7 +21,7 @@ from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.gains import gain_figures
 from omr_scenarios.measures.recorders import Curves, Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
-from omr_scenarios.progress import track
+from omr_scenarios.running.run import Episodes
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.workers import spread
 
@@ -156,22 +155,9 @@ def _outcome(
     """The seller's revenue and regret when these buyers play so, and the curves of that play."""
     game, episodes = problem.game, scenario.seeds
     optima, curves = Optima(game, episodes, scenario.settings.optimum.nodes), Curves(game, episodes)
-    with track(f"the seller's regret from {way} bids", episodes * game.rounds) as advance:
-
-        def watch(block: Block) -> None:
-            optima.add(block)
-            curves.add(block)
-            advance(block.price.size)
-
-        revenue = play(
-            game,
-            problem.seller,
-            _seated(problem, policies),
-            seed=problem.seed,
-            episodes=episodes,
-            watch=watch,
-            batch_size=optima.batch_size,
-        ).revenue
+    buyers = _seated(problem, policies)
+    played = Episodes(game, problem.seller, buyers, problem.seed, range(episodes))
+    revenue = played.play(f"the seller's regret from {way} bids", optima, curves.add).revenue
     figures = {"revenue": estimate(revenue), "regret": regret_interval(optima.final(), revenue)}
     return figures, curves.result()
 
