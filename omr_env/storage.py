@@ -1,5 +1,6 @@
 """Writes that either happen whole or leave what was there."""
 
+import json
 import os
 import re
 import secrets
@@ -8,6 +9,7 @@ import stat
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from omr_env.errors import InputError
 
@@ -92,6 +94,15 @@ def check_writable(folder: Path) -> None:
             shutil.rmtree(trial, ignore_errors=True)
     except (OSError, RuntimeError) as error:  # the second is for a loop of links
         raise InputError(f"cannot write {folder}: {getattr(error, 'strerror', error)}") from None
+
+
+def read_json_object(file: Path) -> dict[str, Any]:
+    """Empty if the file is missing or damaged."""
+    try:
+        data = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return data if isinstance(data, dict) else {}
 
 
 def exists(path: Path) -> bool:

@@ -29,12 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
-_SUMMARY, _DETAILS, _SCENARIO, _REPORT = (
-    "summary.json",
-    "details.json",
-    "scenario.toml",
-    "report.html",
-)
+RESULT_FILES = "summary.json", "details.json", "scenario.toml", "report.html"
+SUMMARY, _DETAILS, _SCENARIO, _REPORT = RESULT_FILES
 # Where a spreadsheet might start a cell and find a formula. Many split on semicolons or tabs,
 # and those take no notice of the quotes around a cell of ours.
 _BEFORE_A_FORMULA = re.compile(r'^(?=\s*[=+@-])|(?<=[;\t\r\n])(?=[ "]*[=+@-])')
@@ -101,7 +97,7 @@ class Result:
             _SCENARIO: scenario,
             _DETAILS: json.dumps(self.details, allow_nan=False),
             _REPORT: to_html(present(self), self.summary, scenario),
-            _SUMMARY: to_json(self.summary),
+            SUMMARY: to_json(self.summary),
         }
         return self.files | {name: text.encode() for name, text in texts.items()}
 
@@ -176,13 +172,13 @@ def check_destination(folder: Path, *, overwrite: bool, own: Collection[str] = (
     if folder.resolve() == Path.cwd().resolve():
         raise InputError("results need a folder of their own, not the working folder")
     present_names = names_in(folder)
-    if _SUMMARY not in present_names:
+    if SUMMARY not in present_names:
         if present_names <= set(own):
             return
         raise InputError(f"{folder} is not empty, and is not a results folder: choose another")
     if not overwrite:
         raise InputError(f"{folder} already holds results: choose another, or pass --overwrite")
-    results = {_SUMMARY, _DETAILS, _SCENARIO, _REPORT, *_read_summary(folder)["files"]}
+    results = {*RESULT_FILES, *_read_summary(folder)["files"]}
     if strangers := sorted(present_names - results - set(own)):
         raise InputError(
             f"overwriting {folder} would lose {', '.join(strangers[:5])}: "
@@ -208,12 +204,12 @@ def _inert(cell: Any) -> Any:
 
 def _read_summary(folder: Path) -> dict[str, Any]:
     try:
-        summary = json.loads((folder / _SUMMARY).read_bytes())
+        summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError) as error:
         raise InputError(f"{folder} is not a results folder: {error}") from None
     keys = {"format", "command", "scenario", "files"}
     if not isinstance(summary, dict) or not keys <= summary.keys():
-        raise InputError(f"{folder} is not a results folder: {_SUMMARY} was not written by omr")
+        raise InputError(f"{folder} is not a results folder: {SUMMARY} was not written by omr")
     if summary["format"] not in range(1, RESULT_FORMAT + 1):
         raise InputError(
             f"{folder} holds results in format {summary['format']!r}, and this version reads "

@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from omr_env.errors import InputError, check_flag
 from omr_env.storage import names_in, remove_folder, write_file, write_folder
-from omr_scenarios.results import Result, check_destination, load_result, to_json
+from omr_scenarios.results import SUMMARY, Result, check_destination, load_result, to_json
 from omr_scenarios.spec.fingerprints import classes_without_files, differences, settings_digests
 from omr_scenarios.spec.sources import UNSAVED, to_toml
 from omr_scenarios.workers.digests import digest
@@ -25,7 +25,7 @@ from omr_scenarios.workers.store import SUFFIX, JobStore, keeping_jobs_in
 log = logging.getLogger("omr_scenarios.resume")
 
 UNFINISHED = "unfinished"
-_MANIFEST, _LOCK, _SUMMARY = "manifest.json", ".lock", "summary.json"
+_MANIFEST, _LOCK = "manifest.json", ".lock"
 _ABOUT = (
     "The finished jobs of an omr command that was interrupted. Only --resume opens them. They are "
     "Python pickles, which can run any code, so resume only a folder that you trust."
@@ -108,7 +108,7 @@ class _Folder:
         if not self.is_unfinished:
             if not resume:
                 check_destination(self._path, overwrite=overwrite)
-            elif not os.path.lexists(self._path / _SUMMARY):
+            elif not os.path.lexists(self._path / SUMMARY):
                 raise InputError(f"there is nothing to resume in {self._path}: drop --resume")
             return
         self._check_replaceable(overwrite=overwrite or resume)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from omr_env.errors import InputError
+from omr_env.storage import read_json_object
 from omr_scenarios.spec.sources import paths_in, to_toml
 
 _OURS = ("omr_env", "omr_agents", "omr_scenarios")  # the rules' version speaks for these
@@ -53,9 +54,7 @@ def input_digests(resolved: dict[str, Any]) -> dict[str, str]:
 
 def warn_of_changed_inputs(summary_file: Path, resolved: dict[str, Any]) -> None:
     """For a scenario that was saved beside a summary."""
-    try:
-        saved = dict(json.loads(summary_file.read_bytes())["inputs"])
-    except (OSError, ValueError, KeyError, TypeError):
+    if not isinstance(saved := read_json_object(summary_file).get("inputs"), dict):
         return
     for name, digest in input_digests(resolved).items():
         if saved.get(name, digest) != digest:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from omr_env.storage import read_json_object
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.editions import FIRST, LATEST, Edition
 from omr_scenarios.spec.grid import Grid
@@ -74,14 +75,8 @@ def _is_an_old_audit(stored: dict[str, Any]) -> bool:
 
 
 def _heading(folder: Path) -> dict[str, Any]:
-    for name in "sweep.json", "summary.json":
-        try:
-            stored = json.loads((folder / name).read_bytes())
-        except (OSError, ValueError):
-            continue
-        if isinstance(stored, dict) and "command" in stored:
-            return stored
-    return {}
+    stored = (read_json_object(folder / name) for name in ("sweep.json", "summary.json"))
+    return next((each for each in stored if "command" in each), {})
 
 
 def _with_defaults(data: dict[str, Any], key: str, version: int) -> dict[str, Any]:

@@ -30,14 +30,14 @@ def with_agent(data: dict[str, Any], counts: Sequence[int], key: str, value: Any
         raise unknown("agent", key, (f"buyer_{index}" for index in range(min(21, sum(counts)))))
     if inner_key == ".count" or (isinstance(value, Mapping) and "count" in value):
         raise InputError(f"buyer_{buyer} is one buyer, so it has no count")
-    tables, place = _split(data.get("buyers", [{}]), counts, buyer)
+    tables, place = set_apart(data.get("buyers", [{}]), counts, buyer)
     if not inner_key:
         kept = {each: tables[place][each] for each in tables[place].keys() & {"discount", "count"}}
         value = kept | as_table(value)
     return apply_overrides(data | {"buyers": tables}, {f"buyers.{place}{inner_key}": value})
 
 
-def _split(
+def set_apart(
     entries: Sequence[Any], counts: Sequence[int], buyer: int
 ) -> tuple[list[dict[str, Any]], int]:
     """The same buyers with a table for `buyer` alone, and that table's place."""

@@ -4,11 +4,10 @@
 ordinary results folder join them at the end, with `summary.json` last.
 """
 
-import json
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +15,16 @@ from filelock import FileLock, Timeout
 
 from omr_env.errors import InputError
 from omr_env.protocol.rules import RULES_VERSION
-from omr_env.storage import check_writable, names_in, remove_leftovers, write_file
-from omr_scenarios.results import Result, to_json
+from omr_env.storage import check_writable, names_in, read_json_object, remove_leftovers, write_file
+from omr_scenarios.results import RESULT_FILES, SUMMARY, Result, to_json
 from omr_scenarios.spec.fingerprints import differences, settings_digests
 from omr_scenarios.spec.grid import TABLE_FILE, as_flags
 from omr_scenarios.spec.sources import UNSAVED, to_toml
 from omr_scenarios.sweeping.cells import Cell, Plan
 
 SWEEP_FORMAT = 1
-_MANIFEST, _CELLS, _LOCK, _SUMMARY = "sweep.json", "cells", ".lock", "summary.json"
-_RESULTS = (_SUMMARY, "details.json", "scenario.toml", "report.html", TABLE_FILE)
+_MANIFEST, _CELLS, _LOCK = "sweep.json", "cells", ".lock"
+_RESULTS = (*RESULT_FILES, TABLE_FILE)
 _CELL = re.compile(r"\d+\.json")
 
 
@@ -37,7 +36,7 @@ class SweepFolder:
 
     def finished(self, cell: Cell) -> dict[str, Any] | None:
         """The cell's summary, if it is here. A damaged one is played again."""
-        stored = _read(self._file(cell))
+        stored = read_json_object(self._file(cell))
         if stored.keys() != {"settings", "sources", "summary"}:
             return None
         if cell.error is not None:
@@ -54,8 +53,8 @@ class SweepFolder:
     def finish(self, result: Result) -> None:
         contents = result.contents(self._path)
         # Without a summary, old and new files cannot be read as one result.
-        (self._path / _SUMMARY).unlink(missing_ok=True)
-        for name in sorted(contents, key=lambda name: name == _SUMMARY):
+        (self._path / SUMMARY).unlink(missing_ok=True)
+        for name in sorted(contents, key=lambda name: name == SUMMARY):
             write_file(self._path / name, contents[name])
 
     def _file(self, cell: Cell) -> Path:
@@ -71,24 +70,21 @@ def open_folder(path: Path, plan: Plan, *, overwrite: bool) -> Iterator[SweepFol
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file, and a sweep needs a folder")
     check_writable(path)
-    lock = FileLock(path / _LOCK, timeout=0)
-    try:
+    with ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
             _refuse_strangers(path)
-            lock.acquire()
+            stack.enter_context(FileLock(path / _LOCK, timeout=0))
             _claim(path, manifest, overwrite)
         except Timeout:
             raise InputError(f"another sweep is running in {path}") from None
         except OSError as error:
             raise InputError(f"cannot use {path}: {error.strerror}") from None
         yield SweepFolder(path)
-    finally:
-        lock.release()
 
 
 def _claim(path: Path, manifest: dict[str, Any], overwrite: bool) -> None:
-    stored = _read(path / _MANIFEST)
+    stored = read_json_object(path / _MANIFEST)
     if overwrite:
         # The old manifest stays until the old cells are gone, so a kill here mixes nothing.
         for each in [*(path / name for name in _RESULTS), *path.glob(f"{_CELLS}/*.json")]:
@@ -106,7 +102,9 @@ def _claim(path: Path, manifest: dict[str, Any], overwrite: bool) -> None:
 
 def _refuse_strangers(path: Path) -> None:
     entries = [each / name for each in (path, path / _CELLS) for name in names_in(each)]
-    is_sweep = {"format", "command", "grid", "scenario"} <= _read(path / _MANIFEST).keys()
+    is_sweep = {"format", "command", "grid", "scenario"} <= read_json_object(
+        path / _MANIFEST
+    ).keys()
 
     def belongs(entry: Path) -> bool:
         if entry.name == _LOCK:
@@ -165,11 +163,3 @@ def _another(path: Path, reason: str) -> InputError:
         f"{path} holds a different sweep: {reason}. "
         "Choose another folder, or pass --overwrite to discard that sweep"
     )
-
-
-def _read(file: Path) -> dict[str, Any]:
-    try:
-        data = json.loads(file.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return data if isinstance(data, dict) else {}

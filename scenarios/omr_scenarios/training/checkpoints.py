@@ -17,16 +17,15 @@ from omr_agents.buyers.saved import check_format, read_saved_buyer
 from omr_env.errors import InputError, check_count, check_flag
 from omr_env.limits import MAX_TRAINING_ITERATIONS
 from omr_env.protocol.rules import RULES_VERSION
-from omr_env.storage import check_writable, names_in, write_file, write_folder
+from omr_env.storage import check_writable, names_in, read_json_object, write_file, write_folder
 from omr_scenarios.editions import LATEST
 from omr_scenarios.ppo.buyer import ZIP_ERRORS
-from omr_scenarios.results import Result, check_destination
+from omr_scenarios.results import RESULT_FILES, SUMMARY, Result, check_destination
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.spec.sources import paths_in, to_toml
 
 CHECKPOINT = "resume.zip"
 _PLAN, _STATE = "training.json", "state"
-_REPORT_FILES = {"summary.json", "details.json", "scenario.toml", "report.html"}
 _SHAPING_KEYS = (
     "rounds",
     "market",
@@ -140,9 +139,8 @@ class TrainingFolder:
             raise InputError("a training needs a folder of its own, not the working folder")
         check_writable(self.path)
         own = {CHECKPOINT}
-        with suppress(OSError, KeyError, TypeError, ValueError):  # if there are no results yet
-            summary = json.loads((self.path / "summary.json").read_bytes())
-            own |= _REPORT_FILES | set(summary["files"])
+        with suppress(KeyError, TypeError):  # if there are no results yet
+            own |= {*RESULT_FILES, *read_json_object(self.path / SUMMARY)["files"]}
         if strangers := sorted(names_in(self.path) - own):
             raise InputError(
                 f"the results would replace {self.path}, and lose {', '.join(strangers[:5])}: "

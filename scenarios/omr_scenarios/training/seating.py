@@ -10,6 +10,7 @@ from omr_env.limits import MAX_SCORED_ROUNDS, MAX_TRAINED_BUYERS, MAX_TRAINED_PL
 from omr_scenarios.auditing.request import with_liars
 from omr_scenarios.spec.cartels import choose_buyers
 from omr_scenarios.spec.scenario import Scenario
+from omr_scenarios.spec.seats import set_apart
 from omr_scenarios.spec.sources import to_toml
 from omr_scenarios.spec.validation import listed, located
 
@@ -69,15 +70,10 @@ def learners_of(scenario: Scenario) -> list[int] | None:
 
 def reseated(scenario: Scenario, tables: Mapping[int, dict[str, Any]]) -> list[dict[str, Any]]:
     """The `[[buyers]]` tables, with these buyers' policies replaced. Each keeps its discount."""
-    crowds, start = [], 0
-    for crowd in scenario.resolved()["buyers"]:
-        stop = start + crowd["count"]
-        for buyer in [*sorted(each for each in tables if start <= each < stop), stop]:
-            if buyer > start:
-                crowds.append(crowd | {"count": buyer - start})
-            if buyer < stop:
-                crowds.append(tables[buyer] | {"discount": crowd["discount"], "count": 1})
-            start = min(buyer + 1, stop)
+    crowds: list[dict[str, Any]] = scenario.resolved()["buyers"]
+    for buyer, table in tables.items():
+        crowds, place = set_apart(crowds, [each["count"] for each in crowds], buyer)
+        crowds[place] = table | {"discount": crowds[place]["discount"], "count": 1}
     return crowds
 
 
