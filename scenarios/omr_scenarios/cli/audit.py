@@ -7,48 +7,23 @@ import typer
 
 from omr_scenarios.cli import shared, tables
 from omr_scenarios.cli.flags import CommonFlags, ResumableFlags, command
+from omr_scenarios.cli.shared import flag, switch
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
 
-AuditedBuyer = Annotated[
-    int | None, typer.Option("--buyer", metavar="I", help="The buyer that may lie (default 0).")
-]
-Methods = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--method",
-        metavar="NAME",
-        help="The attack to run: plan, forecast, search, learn, ppo, exact or scripted. "
-        "Repeatable (default: the "
-        "first four).",
-    ),
-]
+
+METHODS = flag(
+    "--method",
+    "NAME",
+    "The attack to run: plan, forecast, search, learn, ppo, exact or scripted. Repeatable "
+    "(default: the first four).",
+)
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO|TABLE", help="A name from `omr list`, or a file.")
 ]
-BuyerOrColumn = Annotated[
-    str | None,
-    typer.Option(
-        "--buyer",
-        metavar="I|COLUMN",
-        help="The buyer that may lie (default 0). For a table, the column of buyer ids.",
-    ),
-]
-BuyerId = Annotated[
-    str | None,
-    typer.Option(
-        "--buyer-id", metavar="ID", help="The buyer that may lie, given by its id in a table."
-    ),
-]
-Harden = Annotated[
-    bool,
-    typer.Option(
-        "--harden",
-        help="Also audit a variant of each seller that waits before it learns from a bid, and "
-        "posts a few random prices.",
-    ),
-]
+
+
 Certify = Annotated[
     bool,
     typer.Option(
@@ -57,32 +32,35 @@ Certify = Annotated[
         "floor).",
     ),
 ]
-HalfLife = Annotated[
-    float | None,
-    typer.Option(
-        "--half-life",
-        metavar="ROUNDS",
-        help="The buyers' patience: the number of rounds after which a saving is worth half as "
-        "much to them.",
-    ),
-]
-Library = Annotated[
-    bool, typer.Option("--library", help="Add every built-in seller that can play this game.")
-]
 
 
 @dataclass
 class AuditFlags:
     scenario: Source
-    buyer: BuyerOrColumn = None
-    buyer_id: BuyerId = None
-    cartel: shared.Cartel = None
-    methods: Methods = None
-    harden: Harden = False
+    buyer: str | None = flag(
+        "--buyer",
+        "I|COLUMN",
+        "The buyer that may lie (default 0). For a table, the column of buyer ids.",
+    )
+    buyer_id: str | None = flag(
+        "--buyer-id", "ID", "The buyer that may lie, given by its id in a table."
+    )
+    cartel: str | None = shared.CARTEL
+    methods: list[str] | None = METHODS
+    harden: bool = switch(
+        "--harden",
+        "Also audit a variant of each seller that waits before it learns from a bid, and posts a "
+        "few random prices.",
+    )
     certify: Certify = False
-    half_life: HalfLife = None
+    half_life: float | None = flag(
+        "--half-life",
+        "ROUNDS",
+        "The buyers' patience: the number of rounds after which a saving is worth half as much to "
+        "them.",
+    )
     value: tables.Value = None
-    workers: shared.Workers = None
+    workers: int | None = shared.WORKERS
 
     def request(self, table: tables.TableFlags, common: CommonFlags) -> dict[str, Any]:
         """As the keywords of `requested`."""
@@ -128,7 +106,10 @@ def audit(flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags) -
 
 @command
 def compare(
-    flags: AuditFlags, table: tables.TableFlags, common: ResumableFlags, library: Library = False
+    flags: AuditFlags,
+    table: tables.TableFlags,
+    common: ResumableFlags,
+    library: bool = switch("--library", "Add every built-in seller that can play this game."),
 ) -> "Result":
     """Rank sellers by revenue when a buyer lies, or advise on a table of bids.
 

@@ -36,11 +36,11 @@ def benchmark(
             "a list with one for each training seed. A buyer's class can be named instead.",
         ),
     ] = None,
-    workers: shared.Workers = None,
-    out: shared.Out = None,
-    overwrite: shared.Overwrite = False,
+    workers: int | None = shared.WORKERS,
+    out: Path | None = shared.OUT,
+    overwrite: bool = shared.OVERWRITE,
     details: shared.Details = False,
-    as_json: shared.AsJson = False,
+    as_json: bool = shared.AS_JSON,
 ) -> None:
     """Score a buyer on fixed tasks: 0 for truthful bids, and 1 for the best known strategy."""
     from omr_env import BatchBuyer, Buyer

@@ -1,11 +1,10 @@
 """`omr deviations`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from omr_scenarios.cli import shared
 from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.shared import flag
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -15,21 +14,14 @@ if TYPE_CHECKING:
 def deviations(
     *,
     scenario: shared.ScenarioArgument,
-    buyer: Annotated[
-        int | None, typer.Option(metavar="I", help="The buyer who lies (default 0).")
-    ] = None,
-    round: Annotated[
-        int | None,
-        typer.Option(metavar="T", help="The round in which it lies (default: its first)."),
-    ] = None,
-    lies: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="A,B",
-            help="The amounts that the buyer adds to its value, such as -0.3,0.1. Values are "
-            "scaled to [0, 1].",
-        ),
-    ] = None,
+    buyer: int | None = flag("--buyer", "I", "The buyer who lies (default 0)."),
+    round: int | None = flag("--round", "T", "The round in which it lies (default: its first)."),
+    lies: list[str] | None = flag(
+        "--lies",
+        "A,B",
+        "The amounts that the buyer adds to its value, such as -0.3,0.1. Values are scaled to [0, "
+        "1].",
+    ),
     common: CommonFlags,
 ) -> "Result":
     """Measure what a buyer gains from one false bid, and compare the paper's bound."""

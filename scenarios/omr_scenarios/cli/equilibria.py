@@ -1,11 +1,10 @@
 """`omr equilibria`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from omr_scenarios.cli import shared
 from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.shared import flag
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -15,14 +14,12 @@ if TYPE_CHECKING:
 def equilibria(
     *,
     scenario: shared.ScenarioArgument,
-    tolerance: Annotated[
-        float | None,
-        typer.Option(
-            metavar="X",
-            help="In an equilibrium, no buyer gains more than this by switching its strategy "
-            "(default 0.01).",
-        ),
-    ] = None,
+    tolerance: float | None = flag(
+        "--tolerance",
+        "X",
+        "In an equilibrium, no buyer gains more than this by switching its strategy (default "
+        "0.01).",
+    ),
     common: CommonFlags,
 ) -> "Result":
     """Find the buyers' equilibria within a menu of strategies, and the seller's regret in each."""

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from omr_scenarios.cli import shared
@@ -17,14 +18,14 @@ if TYPE_CHECKING:
 class CommonFlags:
     """What to change in the scenario, and where the result goes."""
 
-    sellers: shared.Sellers = None
-    seeds: shared.Seeds = None
-    seed: shared.Seed = None
-    assignments: shared.Assignments = None
-    out: shared.Out = None
-    overwrite: shared.Overwrite = False
+    sellers: list[str] | None = shared.SELLERS
+    seeds: int | None = shared.SEEDS
+    seed: int | None = shared.SEED
+    assignments: list[str] | None = shared.ASSIGNMENTS
+    out: Path | None = shared.OUT
+    overwrite: bool = shared.OVERWRITE
     details: shared.Details = False
-    as_json: shared.AsJson = False
+    as_json: bool = shared.AS_JSON
 
     @property
     def episodes(self) -> dict[str, int | None]:

@@ -1,12 +1,11 @@
 """`omr frontier`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from omr_scenarios.cli import shared
-from omr_scenarios.cli.audit import AuditedBuyer, Methods
+from omr_scenarios.cli.audit import METHODS
 from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.shared import flag
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -16,29 +15,23 @@ if TYPE_CHECKING:
 def frontier(
     *,
     scenario: shared.ScenarioArgument,
-    rhos: Annotated[
-        list[float] | None,
-        typer.Option(
-            "--rho",
-            metavar="X",
-            help="For SUM, a probability of learning from each bid. Repeatable (default: "
-            "several, from the paper's value up to 1).",
-        ),
-    ] = None,
-    delays: Annotated[
-        list[int] | None,
-        typer.Option(
-            "--delay",
-            metavar="D",
-            help="For a delayed seller, a delay in rounds. Repeatable (default: several, from 0 "
-            "to twice the delay that its proof needs).",
-        ),
-    ] = None,
-    buyer: AuditedBuyer = None,
-    cartel: shared.Cartel = None,
-    methods: Methods = None,
+    rhos: list[float] | None = flag(
+        "--rho",
+        "X",
+        "For SUM, a probability of learning from each bid. Repeatable (default: several, from the "
+        "paper's value up to 1).",
+    ),
+    delays: list[int] | None = flag(
+        "--delay",
+        "D",
+        "For a delayed seller, a delay in rounds. Repeatable (default: several, from 0 to twice "
+        "the delay that its proof needs).",
+    ),
+    buyer: int | None = flag("--buyer", "I", "The buyer that may lie (default 0)."),
+    cartel: str | None = shared.CARTEL,
+    methods: list[str] | None = METHODS,
     common: CommonFlags,
-    workers: shared.Workers = None,
+    workers: int | None = shared.WORKERS,
 ) -> "Result":
     """Audit SUM at several values of rho, or a delayed seller at several delays.
 

@@ -2,10 +2,10 @@
 
 import json
 
-from omr_scenarios.cli.shared import AsJson
+from omr_scenarios.cli.shared import AS_JSON
 
 
-def list_scenarios(as_json: AsJson = False) -> None:
+def list_scenarios(as_json: bool = AS_JSON) -> None:
     """List the shipped scenarios, and the kinds that a scenario can name."""
     from omr_scenarios.reports.document import Table
     from omr_scenarios.reports.terminal import print_report

@@ -7,6 +7,7 @@ import typer
 
 from omr_scenarios.cli import shared, tables
 from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.shared import flag
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 @command
 def run(
-    scenario: shared.ScenarioArgument, common: CommonFlags, workers: shared.Workers = None
+    scenario: shared.ScenarioArgument, common: CommonFlags, workers: int | None = shared.WORKERS
 ) -> "Result":
     """Play a scenario as it is written, and report revenue, regret and utilities."""
     from omr_scenarios.running import run as running
@@ -29,10 +30,10 @@ def replay(
     *,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or Parquet table.")],
     value: tables.Value,
-    buyer: tables.Buyer = None,
+    buyer: str | None = flag("--buyer", "COLUMN", "The column of buyer ids."),
     table: tables.TableFlags,
     common: CommonFlags,
-    workers: shared.Workers = None,
+    workers: int | None = shared.WORKERS,
 ) -> "Result":
     """Run OMR and SUM on a table of real bids, which are treated as true values."""
     from omr_scenarios.running.replay import replay_scenario, run_replay

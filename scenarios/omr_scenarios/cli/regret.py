@@ -1,11 +1,10 @@
 """`omr regret`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from omr_scenarios.cli import shared
 from omr_scenarios.cli.flags import CommonFlags, command
+from omr_scenarios.cli.shared import flag, switch
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -15,22 +14,17 @@ if TYPE_CHECKING:
 def regret(
     *,
     scenario: shared.ScenarioArgument = "experts",
-    rounds: Annotated[
-        list[int] | None,
-        typer.Option(
-            metavar="T",
-            help="A game length to try, in rounds. Repeatable (default: five lengths, up to the "
-            "scenario's).",
-        ),
-    ] = None,
-    strategic: Annotated[
-        bool,
-        typer.Option(
-            "--strategic", help="Also measure regret against the best attack found at each length."
-        ),
-    ] = False,
+    rounds: list[int] | None = flag(
+        "--rounds",
+        "T",
+        "A game length to try, in rounds. Repeatable (default: five lengths, up to the "
+        "scenario's).",
+    ),
+    strategic: bool = switch(
+        "--strategic", "Also measure regret against the best attack found at each length."
+    ),
     common: CommonFlags,
-    workers: shared.Workers = None,
+    workers: int | None = shared.WORKERS,
 ) -> "Result":
     """Measure how the seller's regret grows with the number of rounds, T."""
     from omr_scenarios.comparing import regret as regret_curves

@@ -18,56 +18,41 @@ if TYPE_CHECKING:
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
+
+def flag(name: str, metavar: str | None, help: str) -> Any:
+    """Declares an option that is None unless it is given. Use it as a parameter's default."""
+    return typer.Option(None, name, metavar=metavar, help=help)
+
+
+def switch(name: str, help: str) -> Any:
+    """Declares an option that takes no value, and is False unless it is given."""
+    return typer.Option(False, name, help=help)
+
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `omr list`, or a TOML file.")
 ]
-Sellers = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--seller",
-        metavar="NAME",
-        help="Use only this seller of the scenario, or your own, as module:Class. Repeatable.",
-    ),
-]
-Seeds = Annotated[
-    int | None,
-    typer.Option("--seeds", metavar="N", help="The number of episodes (whole games) to play."),
-]
-Seed = Annotated[
-    int | None, typer.Option("--seed", metavar="S", help="The random seed (default 0).")
-]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a key of the scenario, as in rounds=500 or market.low=0.5. Repeatable.",
-    ),
-]
-Cartel = Annotated[
-    str | None,
-    typer.Option(
-        "--cartel",
-        metavar="WHO",
-        help="The buyers who collude and bid as one: a list such as 0,2, or top:N for the N "
-        "biggest repeat buyers, or all.",
-    ),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        "--workers",
-        metavar="N",
-        help="The number of processes to use (default: one for each core).",
-    ),
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", metavar="DIR", help="Save the results and an HTML report in this folder."
-    ),
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
+SELLERS = flag(
+    "--seller",
+    "NAME",
+    "Use only this seller of the scenario, or your own, as module:Class. Repeatable.",
+)
+SEEDS = flag("--seeds", "N", "The number of episodes (whole games) to play.")
+SEED = flag("--seed", "S", "The random seed (default 0).")
+ASSIGNMENTS = flag(
+    "--set",
+    "KEY=VALUE",
+    "Change a key of the scenario, as in rounds=500 or market.low=0.5. Repeatable.",
+)
+CARTEL = flag(
+    "--cartel",
+    "WHO",
+    "The buyers who collude and bid as one: a list such as 0,2, or top:N for the N biggest repeat "
+    "buyers, or all.",
+)
+WORKERS = flag("--workers", "N", "The number of processes to use (default: one for each core).")
+OUT = flag("--out", "DIR", "Save the results and an HTML report in this folder.")
+OVERWRITE = switch("--overwrite", "Replace earlier results in DIR.")
 Resume = Annotated[
     bool,
     typer.Option(
@@ -79,7 +64,7 @@ Resume = Annotated[
 Details = Annotated[
     bool, typer.Option("--details", help="Print the whole report, with every table and note.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+AS_JSON = switch("--json", "Print one JSON document and nothing else.")
 
 
 @contextmanager

@@ -3,55 +3,43 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from omr_scenarios.cli import shared
+from omr_scenarios.cli.shared import flag, switch
 
 CELLS_FAILED = 1
 
 
 def sweep(
     scenario: shared.ScenarioArgument,
-    grid: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="KEY=A,B",
-            help="A key of the scenario and the values to try, as in rounds=100,1000 or "
-            "seed=0..9. Repeatable. Each combination of values is one cell.",
-        ),
-    ] = None,
-    audit: Annotated[
-        bool, typer.Option("--audit", help="Audit each cell, instead of only running it.")
-    ] = False,
-    workers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="The number of cells to run at once (default: one for each core)."
-        ),
-    ] = None,
-    ray: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Run the cells on the Ray cluster at this address."),
-    ] = None,
-    sellers: shared.Sellers = None,
-    seeds: shared.Seeds = None,
-    seed: shared.Seed = None,
-    assignments: shared.Assignments = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Save each finished cell, the table and the report in this folder. Repeat the "
-            "command to resume a stopped sweep.",
-        ),
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Discard the sweep in DIR, and start again.")
-    ] = False,
+    grid: list[str] | None = flag(
+        "--grid",
+        "KEY=A,B",
+        "A key of the scenario and the values to try, as in rounds=100,1000 or seed=0..9. "
+        "Repeatable. Each combination of values is one cell.",
+    ),
+    audit: bool = switch("--audit", "Audit each cell, instead of only running it."),
+    workers: int | None = flag(
+        "--workers", "N", "The number of cells to run at once (default: one for each core)."
+    ),
+    ray: str | None = flag(
+        "--ray", "HOST:PORT", "Run the cells on the Ray cluster at this address."
+    ),
+    sellers: list[str] | None = shared.SELLERS,
+    seeds: int | None = shared.SEEDS,
+    seed: int | None = shared.SEED,
+    assignments: list[str] | None = shared.ASSIGNMENTS,
+    out: Path | None = flag(
+        "--out",
+        "DIR",
+        "Save each finished cell, the table and the report in this folder. Repeat the command to "
+        "resume a stopped sweep.",
+    ),
+    overwrite: bool = switch("--overwrite", "Discard the sweep in DIR, and start again."),
     details: shared.Details = False,
-    as_json: shared.AsJson = False,
+    as_json: bool = shared.AS_JSON,
 ) -> None:
     """Run or audit a scenario for every combination of some settings."""
     from omr_env.errors import InputError

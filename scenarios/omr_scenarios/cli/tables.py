@@ -5,26 +5,24 @@ from typing import Annotated, Any
 
 import typer
 
-from omr_scenarios.cli.shared import split_commas
+from omr_scenarios.cli.shared import flag, split_commas, switch
 
 
 def _flag(name: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Reading a table")
+    return typer.Option(name, metavar=metavar, help=help)
 
 
 Value = Annotated[
     str | None,
     _flag("--value", "COLUMN", "The column of bids, which are treated as the buyers' values."),
 ]
-Buyer = Annotated[str | None, _flag("--buyer", "COLUMN", "The column of buyer ids.")]
 
 
 @dataclass
 class TableFlags:
-    features: Annotated[
-        list[str] | None,
-        _flag("--features", "A,B", "The columns that the seller may base its prices on."),
-    ] = None
+    features: list[str] | None = flag(
+        "--features", "A,B", "The columns that the seller may base its prices on."
+    )
     lot: Annotated[
         str | None,
         _flag(
@@ -51,55 +49,36 @@ class TableFlags:
             "Keep learnt prices at or above this amount, such as your cost.",
         ),
     ] = None
-    scale: Annotated[
-        float | None,
-        _flag("--scale", "X", "Divide all values by this amount (default: the largest value)."),
-    ] = None
-    experts: Annotated[
-        str | None,
-        _flag(
-            "--experts",
-            "KIND",
-            "The sellers' candidate pricing rules: regression (the default), or sketch as in the "
-            "paper.",
-        ),
-    ] = None
-    categorical: Annotated[
-        list[str] | None,
-        _flag(
-            "--categorical",
-            "A,B",
-            "Features whose numbers are labels, such as product ids, and not quantities.",
-        ),
-    ] = None
-    encoding: Annotated[
-        str | None, _flag("--encoding", "NAME", "The file's text encoding, such as cp1250.")
-    ] = None
-    delimiter: Annotated[
-        str | None, _flag("--delimiter", "CHAR", "The character that separates cells.")
-    ] = None
-    decimal: Annotated[str | None, _flag("--decimal", "CHAR", "The decimal mark.")] = None
-    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet to read from a workbook.")] = (
-        None
+    scale: float | None = flag(
+        "--scale", "X", "Divide all values by this amount (default: the largest value)."
     )
-    no_header: Annotated[
-        bool,
-        _flag("--no-header", None, "Read the first row as data, and name the columns 1, 2, ..."),
-    ] = False
-    header: Annotated[
-        bool,
-        _flag("--header", None, "Read the first row as column names, even if it looks like data."),
-    ] = False
-    missing: Annotated[
-        list[str] | None,
-        _flag("--missing", "WORD", "A word that marks a missing value. Repeatable."),
-    ] = None
-    day_first: Annotated[
-        bool | None,
-        _flag(
-            "--day-first/--month-first", None, "How to read an ambiguous date such as 03/04/2024."
-        ),
-    ] = None
+    experts: str | None = flag(
+        "--experts",
+        "KIND",
+        "The sellers' candidate pricing rules: regression (the default), or sketch as in the "
+        "paper.",
+    )
+    categorical: list[str] | None = flag(
+        "--categorical",
+        "A,B",
+        "Features whose numbers are labels, such as product ids, and not quantities.",
+    )
+    encoding: str | None = flag("--encoding", "NAME", "The file's text encoding, such as cp1250.")
+    delimiter: str | None = flag("--delimiter", "CHAR", "The character that separates cells.")
+    decimal: str | None = flag("--decimal", "CHAR", "The decimal mark.")
+    sheet: str | None = flag("--sheet", "NAME", "The sheet to read from a workbook.")
+    no_header: bool = switch(
+        "--no-header", "Read the first row as data, and name the columns 1, 2, ..."
+    )
+    header: bool = switch(
+        "--header", "Read the first row as column names, even if it looks like data."
+    )
+    missing: list[str] | None = flag(
+        "--missing", "WORD", "A word that marks a missing value. Repeatable."
+    )
+    day_first: bool | None = flag(
+        "--day-first/--month-first", None, "How to read an ambiguous date such as 03/04/2024."
+    )
 
     def options(self, **columns: str | None) -> dict[str, Any]:
         """The flags that were given, and these `columns`, as keywords of `replay_scenario`."""

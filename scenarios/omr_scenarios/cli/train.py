@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from omr_scenarios.cli import shared
-
-_INTERRUPTED = 130
+from omr_scenarios.cli.shared import flag, switch
 
 
 def train(
@@ -20,52 +19,37 @@ def train(
             metavar="DIR", help="The folder for checkpoints, the trained buyer and the report."
         ),
     ],
-    sellers: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--seller",
-            metavar="NAME",
-            help="The seller to train against: one of the scenario's (default: the first), or "
-            "your own, as module:Class.",
-        ),
-    ] = None,
-    buyers: Annotated[
-        list[int] | None,
-        typer.Option("--buyer", metavar="I", help="The one buyer to train (default 0)."),
-    ] = None,
-    learners: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="WHO",
-            help="Train several buyers at once, each for its own utility: a list such as 0,2, or "
-            "top:N for the N biggest repeat buyers, or all.",
-        ),
-    ] = None,
-    cartel: shared.Cartel = None,
-    method: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The training method: ppo, which needs PyTorch, or learn, which does not "
-            "(default: ppo, or learn with --learners).",
-        ),
-    ] = None,
-    steps: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="The number of rounds to train for, added up over all games."
-        ),
-    ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Continue from the checkpoint in DIR.")
-    ] = False,
-    seeds: shared.Seeds = None,
-    seed: shared.Seed = None,
-    assignments: shared.Assignments = None,
-    workers: shared.Workers = None,
-    overwrite: shared.Overwrite = False,
+    sellers: list[str] | None = flag(
+        "--seller",
+        "NAME",
+        "The seller to train against: one of the scenario's (default: the first), or your own, as "
+        "module:Class.",
+    ),
+    buyers: list[int] | None = flag("--buyer", "I", "The one buyer to train (default 0)."),
+    learners: list[str] | None = flag(
+        "--learners",
+        "WHO",
+        "Train several buyers at once, each for its own utility: a list such as 0,2, or top:N for "
+        "the N biggest repeat buyers, or all.",
+    ),
+    cartel: str | None = shared.CARTEL,
+    method: str | None = flag(
+        "--method",
+        "NAME",
+        "The training method: ppo, which needs PyTorch, or learn, which does not (default: ppo, "
+        "or learn with --learners).",
+    ),
+    steps: int | None = flag(
+        "--steps", "N", "The number of rounds to train for, added up over all games."
+    ),
+    resume: bool = switch("--resume", "Continue from the checkpoint in DIR."),
+    seeds: int | None = shared.SEEDS,
+    seed: int | None = shared.SEED,
+    assignments: list[str] | None = shared.ASSIGNMENTS,
+    workers: int | None = shared.WORKERS,
+    overwrite: bool = shared.OVERWRITE,
     details: shared.Details = False,
-    as_json: shared.AsJson = False,
+    as_json: bool = shared.AS_JSON,
 ) -> None:
     """Train buyers against one seller, save them, and score them against truthful bids."""
     from omr_env.errors import InputError
@@ -102,6 +86,6 @@ def train(
             if (out / CHECKPOINT).is_file():
                 instead = " in place of --overwrite" if overwrite else ""
                 print(f"Stopped. To go on, run it again with --resume{instead}.", file=sys.stderr)
-            raise typer.Exit(_INTERRUPTED) from None
+            raise typer.Exit(shared.INTERRUPTED) from None
         shared.show(result, as_json, details)
         print(f"Saved. The report is {out / 'report.html'}", file=sys.stderr)
