@@ -24,16 +24,6 @@ Source = Annotated[
 ]
 
 
-Certify = Annotated[
-    bool,
-    typer.Option(
-        "--certify",
-        help="Also audit a variant of each seller whose revenue has a proven lower bound (a "
-        "floor).",
-    ),
-]
-
-
 @dataclass
 class AuditFlags:
     scenario: Source
@@ -52,7 +42,10 @@ class AuditFlags:
         "Also audit a variant of each seller that waits before it learns from a bid, and posts a "
         "few random prices.",
     )
-    certify: Certify = False
+    certify: bool = switch(
+        "--certify",
+        "Also audit a variant of each seller whose revenue has a proven lower bound (a floor).",
+    )
     half_life: float | None = flag(
         "--half-life",
         "ROUNDS",

@@ -1,45 +1,34 @@
 """`omr benchmark`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from omr_scenarios.cli import shared
+from omr_scenarios.cli.shared import flag
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
 
 
 def benchmark(
-    tasks: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--task", metavar="NAME", help="Score only this task, such as v1/ratchet. Repeatable."
-        ),
-    ] = None,
-    method: Annotated[
-        str | None,
-        typer.Option(
-            "--method",
-            metavar="METHOD",
-            help="Score an attack of `omr audit`, such as plan, or truthful (the default) or "
-            "reference.",
-        ),
-    ] = None,
-    policy: Annotated[
-        str | None,
-        typer.Option(
-            "--policy",
-            metavar="MODULE:FUNCTION",
-            help="Score your own buyer. The function takes a task's name, and returns a buyer, or "
-            "a list with one for each training seed. A buyer's class can be named instead.",
-        ),
-    ] = None,
+    tasks: list[str] | None = flag(
+        "--task", "NAME", "Score only this task, such as v1/ratchet. Repeatable."
+    ),
+    method: str | None = flag(
+        "--method",
+        "METHOD",
+        "Score an attack of `omr audit`, such as plan, or truthful (the default) or reference.",
+    ),
+    policy: str | None = flag(
+        "--policy",
+        "MODULE:FUNCTION",
+        "Score your own buyer. The function takes a task's name, and returns a buyer, or a list "
+        "with one for each training seed. A buyer's class can be named instead.",
+    ),
     workers: int | None = shared.WORKERS,
     out: Path | None = shared.OUT,
     overwrite: bool = shared.OVERWRITE,
-    details: shared.Details = False,
+    details: bool = shared.DETAILS,
     as_json: bool = shared.AS_JSON,
 ) -> None:
     """Score a buyer on fixed tasks: 0 for truthful bids, and 1 for the best known strategy."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from omr_scenarios.cli import shared
+from omr_scenarios.cli.shared import switch
 
 if TYPE_CHECKING:
     from omr_scenarios.results import Result
@@ -24,7 +25,7 @@ class CommonFlags:
     assignments: list[str] | None = shared.ASSIGNMENTS
     out: Path | None = shared.OUT
     overwrite: bool = shared.OVERWRITE
-    details: shared.Details = False
+    details: bool = shared.DETAILS
     as_json: bool = shared.AS_JSON
 
     @property
@@ -38,7 +39,11 @@ class CommonFlags:
 
 @dataclass
 class ResumableFlags(CommonFlags):
-    resume: shared.Resume = False
+    resume: bool = switch(
+        "--resume",
+        "Continue a stopped run from the finished attacks in DIR. They are Python pickles, which "
+        "can run code, so use only a DIR that you trust.",
+    )
 
     @property
     def destination(self) -> "Destination":

@@ -53,17 +53,8 @@ CARTEL = flag(
 WORKERS = flag("--workers", "N", "The number of processes to use (default: one for each core).")
 OUT = flag("--out", "DIR", "Save the results and an HTML report in this folder.")
 OVERWRITE = switch("--overwrite", "Replace earlier results in DIR.")
-Resume = Annotated[
-    bool,
-    typer.Option(
-        "--resume",
-        help="Continue a stopped run from the finished attacks in DIR. They are Python pickles, "
-        "which can run code, so use only a DIR that you trust.",
-    ),
-]
-Details = Annotated[
-    bool, typer.Option("--details", help="Print the whole report, with every table and note.")
-]
+
+DETAILS = switch("--details", "Print the whole report, with every table and note.")
 AS_JSON = switch("--json", "Print one JSON document and nothing else.")
 
 

@@ -38,7 +38,7 @@ def sweep(
         "resume a stopped sweep.",
     ),
     overwrite: bool = switch("--overwrite", "Discard the sweep in DIR, and start again."),
-    details: shared.Details = False,
+    details: bool = shared.DETAILS,
     as_json: bool = shared.AS_JSON,
 ) -> None:
     """Run or audit a scenario for every combination of some settings."""

@@ -7,14 +7,11 @@ import typer
 
 from omr_scenarios.cli.shared import flag, split_commas, switch
 
-
-def _flag(name: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help)
-
-
 Value = Annotated[
     str | None,
-    _flag("--value", "COLUMN", "The column of bids, which are treated as the buyers' values."),
+    typer.Option(
+        metavar="COLUMN", help="The column of bids, which are treated as the buyers' values."
+    ),
 ]
 
 
@@ -23,32 +20,19 @@ class TableFlags:
     features: list[str] | None = flag(
         "--features", "A,B", "The columns that the seller may base its prices on."
     )
-    lot: Annotated[
-        str | None,
-        _flag(
-            "--lot", "COLUMN", "The column of lot ids. Only the highest bid for each lot is kept."
-        ),
-    ] = None
-    sort_by: Annotated[
-        str | None, _flag("--sort-by", "COLUMN", "Sort the rows by this column, oldest first.")
-    ] = None
-    history: Annotated[
-        float | None,
-        _flag(
-            "--history",
-            "SHARE",
-            "Let sellers learn from this first share of the rows, such as 0.2, before the replay "
-            "starts.",
-        ),
-    ] = None
-    min_price: Annotated[
-        float | None,
-        _flag(
-            "--min-price",
-            "AMOUNT",
-            "Keep learnt prices at or above this amount, such as your cost.",
-        ),
-    ] = None
+    lot: str | None = flag(
+        "--lot", "COLUMN", "The column of lot ids. Only the highest bid for each lot is kept."
+    )
+    sort_by: str | None = flag("--sort-by", "COLUMN", "Sort the rows by this column, oldest first.")
+    history: float | None = flag(
+        "--history",
+        "SHARE",
+        "Let sellers learn from this first share of the rows, such as 0.2, before the replay "
+        "starts.",
+    )
+    min_price: float | None = flag(
+        "--min-price", "AMOUNT", "Keep learnt prices at or above this amount, such as your cost."
+    )
     scale: float | None = flag(
         "--scale", "X", "Divide all values by this amount (default: the largest value)."
     )

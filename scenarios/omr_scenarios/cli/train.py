@@ -48,7 +48,7 @@ def train(
     assignments: list[str] | None = shared.ASSIGNMENTS,
     workers: int | None = shared.WORKERS,
     overwrite: bool = shared.OVERWRITE,
-    details: shared.Details = False,
+    details: bool = shared.DETAILS,
     as_json: bool = shared.AS_JSON,
 ) -> None:
     """Train buyers against one seller, save them, and score them against truthful bids."""
