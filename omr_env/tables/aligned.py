@@ -7,7 +7,10 @@ from omr_env.errors import InputError
 from omr_env.tables.cells import Form, Row, counted, fold
 from omr_env.tables.headers import HEADER_SEARCH_ROWS, header_score, numbered
 
-_RULE = re.compile(r"[-=+ ]*")  # an empty line, or one that underlines the header
+# An empty line, one that underlines the header, or the count that a database prints last.
+_RULE = re.compile(r"[-=+ ]*|\(\d+ rows?( affected)?\) *")
+_ROW_NUMBER = re.compile(r" *\d+(?= )")
+_QUOTED_ROW_NUMBER = re.compile(r'"\d+" ')
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}")
 
@@ -26,7 +29,11 @@ def aligned_rows(
     ]
     if not lines:
         return None
+    if form.header is not False:
+        lines = _without_row_numbers(lines)
     first_number, first = lines[0]
+    if first.startswith("# ") and all(len(_by_words(first)) > len(x.split()) for _, x in lines[1:]):
+        first = " " + first[1:]  # NumPy writes its header as a comment
     spans = _spans([line for _, line in lines])
 
     def by_position(line: str) -> list[str]:
@@ -59,6 +66,22 @@ def _header_index(text: str, wanted: Sequence[str]) -> int | None:
     return None
 
 
+def _without_row_numbers(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """R and pandas start each row with its number, in a column that has no name."""
+    (_, header), *body = lines
+    found = [_ROW_NUMBER.match(line) for _, line in body]
+    numbers = {each[0] for each in found if each}
+    width = max(map(len, numbers), default=0)
+    is_unnamed = not header[: width + 1].strip()
+    is_apart = all(line[width : width + 1] == " " for _, line in body)
+    if len(numbers) == len(body) > 0 and is_unnamed and is_apart:
+        return [(number, line[width:]) for number, line in lines]
+    words = len(_by_words(header)) + 1
+    if all(_QUOTED_ROW_NUMBER.match(line) and len(_by_words(line)) == words for _, line in body):
+        return [lines[0], *((number, line.partition(" ")[2]) for number, line in body)]
+    return lines
+
+
 def _by_wide_gaps(line: str) -> list[str]:
     return _WIDE_GAP.split(line.strip())
 
@@ -79,12 +102,14 @@ def _spans(lines: list[str]) -> list[tuple[int, int]]:
     spans = [match.span() for match in re.finditer("x+", marks)]
     # A space within a name or a cell may by chance line up. The piece that it cuts off has no
     # name or no cells, and is one space from the rest of its column.
-    index = 0
+    index, side = 0, _flush_side(lines, spans)
     while index < len(spans):
         begin, end = spans[index]
         sides = [each for each in (index - 1, index + 1) if 0 <= each < len(spans)]
         near = [each for each in sides if begin - 1 == spans[each][1] or end + 1 == spans[each][0]]
         is_named, is_used = bool(header[begin:end].strip()), "1" in used[begin:end]
+        if not is_named and index + side in near:
+            near = [index + side]
         if (is_named and is_used) or (not near and (is_named or index == 0)):
             index += 1
         elif len(near) != 1:
@@ -95,3 +120,12 @@ def _spans(lines: list[str]) -> list[tuple[int, int]]:
     # Two cells in one column mean that the lines are not lined up after all.
     crowded = (_WIDE_GAP.search(line[a:b].strip()) for line in lines for a, b in spans)
     return [] if any(crowded) else spans
+
+
+def _flush_side(lines: list[str], spans: list[tuple[int, int]]) -> int:
+    """1 if the names and their cells are only right-aligned, -1 if only left-aligned, or else 0."""
+    named = [(begin, end) for begin, end in spans if lines[0][begin:end].strip()]
+    head = lines[:HEADER_SEARCH_ROWS]
+    cells = [line[begin:end].ljust(end - begin) for line in head for begin, end in named]
+    filled = [cell for cell in cells if cell.strip()]
+    return all(cell[-1] != " " for cell in filled) - all(cell[0] != " " for cell in filled)

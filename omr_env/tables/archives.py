@@ -36,7 +36,6 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
 _LAYERS = 3
 _CHUNK = 2**20
 _SAMPLE = 2**26  # bytes, unpacked, from which the size of the whole is estimated
-_CERTAINTY = 0.98  # a file is refused early only if this share of the estimate is past the limit
 _LEAST_READ = 32
 
 
@@ -97,15 +96,19 @@ class _SmallReads(io.BytesIO):
 
 def _read_within_limit(data: bytes, open_stream: Callable[..., Any], source: str) -> bytes:
     """A large stream is first only measured, so that a refusal takes little memory or time."""
-    packed, start, size = _SmallReads(data), io.BytesIO(), 0
+    packed, start, size, sample_end = _SmallReads(data), io.BytesIO(), 0, 0
     with open_stream(packed) as stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             check_size(f"the start of {source}, unpacked,", size)
             if size <= _SAMPLE:
                 start.write(chunk)
+                sample_end = packed.tell()
             else:
-                expected = int(_CERTAINTY * size * len(data) / packed.tell())
+                ratio = size / packed.tell()
+                if size > 3 * _SAMPLE and packed.tell() > sample_end:  # the start may be untypical
+                    ratio = (size - _SAMPLE) / (packed.tell() - sample_end)
+                expected = size + int(ratio * (len(data) - packed.tell()))
                 check_size(f"judging by its start, {source}, unpacked,", expected)
     if size <= _SAMPLE:
         return start.getvalue()

@@ -74,7 +74,7 @@ class Cells:
     doubts: dict[str, str] = field(default_factory=dict)  # see `find_doubts`
     categorical: Sequence[str] = ()  # the columns whose stored type says so
     total_labels: list[TotalLabel] = field(default_factory=list)
-    sparse_rows: Sequence[int] = ()  # those whose first cell, the value aside, is empty
+    blank_rows: Sequence[Sequence[int]] = ()  # for each of the first columns, the rows that lack it
 
     def distinct(self, name: str) -> tuple[list[Cell], Ints]:
         """A column's different cells by first appearance, and each row's index among them."""

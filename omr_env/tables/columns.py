@@ -8,9 +8,14 @@ import numpy as np
 
 from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.errors import InputError
-from omr_env.tables.cells import Cells, counted, fold, tidy
-from omr_env.tables.currencies import currency_key, has_no_cents
-from omr_env.tables.numerals import read_amount, read_number
+from omr_env.tables.cells import Cell, Cells, counted, fold, tidy
+from omr_env.tables.currencies import (
+    currency_identity,
+    currency_key,
+    has_no_cents,
+    usual_decimal_mark,
+)
+from omr_env.tables.numerals import has_dash_for_units, is_whole_amount, read_amount, read_number
 
 # Among names only these exact spellings are missing, since "Nan" and "None" can be real.
 MISSING_LABELS = frozenset(
@@ -55,6 +60,7 @@ class NumberColumn:
         distinct, codes = cells.distinct(name)
         point, comma = np.empty(len(distinct)), np.empty(len(distinct))
         currencies: dict[str, int] = {}
+        self._has_bare_numbers = False
         self.symbol = ""  # the currency as the column first writes it
         for i, cell in enumerate(distinct):
             is_amount = is_value or (currency and currency in currency_key(str(cell)))
@@ -62,7 +68,13 @@ class NumberColumn:
             if symbol:
                 currencies.setdefault(currency_key(symbol), i)
                 self.symbol = self.symbol or symbol
+            elif not self._has_bare_numbers and (point[i] > 0 or comma[i] > 0):
+                self._has_bare_numbers = True
         self.currency = next(iter(currencies), "")
+        if len(currencies) > 1:
+            merged = {currency_identity(key): i for key, i in reversed(currencies.items())}
+            currencies = dict(sorted(merged.items(), key=lambda each: each[1]))
+        _mend_dashes_for_units(distinct, point, comma)
         missing = _is_among(cells.missing, point, comma)
         point[missing] = comma[missing] = np.nan
         readable = np.isfinite(point) | np.isfinite(comma)
@@ -137,6 +149,8 @@ class NumberColumn:
             mark, reason = next(iter(marks_in_table)), "as in the other columns"
         elif self._cells.delimiter == "," and (np.abs(point) < np.abs(comma))[self.readable].all():
             mark, reason = ".", "since every cell has one and commas separate the columns"
+        elif (mark := self._mark_of_currency(row)) in MARKS:
+            reason = "as is usual for its currency"
         else:
             raise InputError(
                 f"{self._quote(row)} could be {point[row]:g} or {comma[row]:g}. "
@@ -148,6 +162,16 @@ class NumberColumn:
         )
         return mark
 
+    def _mark_of_currency(self, row: int) -> str:
+        """In a column that is formatted as money throughout, `$1,200` is over a thousand.
+
+        `$1.200` stays in doubt, since many pesos are written so.
+        """
+        is_money = self.currency and not self._has_bare_numbers
+        mark = usual_decimal_mark(self.currency) if is_money else None
+        largest = max(abs(numbers[row]) for numbers in self._readings.values())
+        return mark if mark in MARKS and abs(self._readings[mark][row]) == largest else ""
+
     def _text(self, row: int) -> str:
         text = tidy(self._cells.cell(row, self.name))
         return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -157,6 +181,15 @@ class NumberColumn:
 
     def _mention(self, row: int) -> str:
         return f"{self._text(row)} in {self._cells.unit} {self._cells.lines[row]}"
+
+
+def _mend_dashes_for_units(cells: Sequence[Cell], point: Doubles, comma: Doubles) -> None:
+    """Where a dash stands for no cents, as in 120,-, it also stands for no units, as in -,50."""
+    least = np.fmin(point, comma)
+    below_one = np.flatnonzero((least > -1) & (least < 0)).tolist()
+    dashed = [index for index in below_one if has_dash_for_units(cells[index])]
+    if dashed and any(map(is_whole_amount, cells)):
+        point[dashed], comma[dashed] = -point[dashed], -comma[dashed]
 
 
 def _is_among(words: Iterable[str], point: Doubles, comma: Doubles) -> Bools:

@@ -5,6 +5,8 @@ import re
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
+from omr_env.tables.locales import month_numbers
+
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1)
 _MONTH_NAMES = (
@@ -48,6 +50,34 @@ _FURTHER_DATES = (
 _FURTHER_FORMS = [re.compile(rf"{_WEEKDAY}{form}(?:(?:t|,? ){_CLOCK})?") for form in _FURTHER_DATES]
 _NEGATIVE_DURATION = re.compile(rf"(?:(?P<days>-\d{{1,6}}) days?,? \+?|(?P<minus>-)){_CLOCK}")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t_ ]?(\d\d)([0-5]\d)([0-5]\d)?(z|[-+]\d{4})?")
+# Rarer spellings, each with its rewriting as a usual one. They are applied in this order.
+_RESPELLINGS = [
+    (re.compile(spelling), usual)
+    for spelling, usual in (
+        (r" \([^()]*\)$|\[[a-z_/]+\]$", ""),  # JavaScript and Java end with the zone's name
+        (r"(?<=[-+]\d{4}) [a-z]{3,4}$", ""),  # so does Go
+        (r"(?<=\d) ?(?:uhr|\u0433\.?|\u0440\.|r\.)(?=,|$| )", ""),  # "o'clock", or "year"
+        (r" (?:at|um|à|a las|às|kl\.?) |(?<=\d) - (?=\d\d?:)", " "),
+        (r"\b([ap])\.m\.?", r"\1m"),
+        (r"^(\d{4})([_: ])(\d\d)\2(\d\d)(?!\d)", r"\1-\3-\4"),
+        (r"^(\d\d)([_ ])(\d\d)\2((?:19|20)\d\d)(?!\d)", r"\1/\3/\4"),
+        (r"^(\d\d?\.\d\d?\.\d{4})\.", r"\1"),
+        (r"^(\d{4})m(\d\d)$", r"\1-\2"),
+        (r"^q([1-4])[- /](\d{4})$", r"\2q\1"),
+        (r"(?<=[a-z])([- ]?)'(?=\d\d\b)", r"\1"),
+        # What stands between the date and the time, and between the hour and the minute.
+        (r"^(\d{4}-\d\d-\d\d|\d{8}|\d\d?/?[a-z]{3}/?\d{4})[-_:](?=\d\d\D)", r"\1 "),
+        (r"(?<=[\d,] )(\d\d?)([-.])([0-5]\d)\2([0-5]\d)(?!\d)", r"\1:\3:\4"),
+        (r"(?<=[\d,] )(\d\d?)[.h]([0-5]\d)(?=$| )", r"\1:\2"),
+        (r"(?<= )(\d\d?) ?(?=[ap]m\b)", r"\1:00"),
+        (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),
+    )
+]
+_QUARTER = re.compile(r"^(\d{4})[- ]?q([1-4])$")
+_FOREIGN = re.compile(
+    r"(?:[^\W\d]+\.?,? )?(\d\d?)(?:\.|er|º)?[- /](?:de )?([^\W\d]{3,})\.?[- /](?:de )?"
+    r"(\d{4}|\d\d)((?:,? .*)?)"
+)
 _WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?")
 _WHOLE_DATE = re.compile(r".*(\d{4}|\d\d?[-/.]\d\d?[-/.]\d\d)")
 _ZONE_HOURS = {
@@ -69,11 +99,12 @@ class Moment(NamedTuple):
 
 def read_moment(text: str, reading: int) -> Moment | None:
     """`text` is in lower case. Up to reading 2, only the commonest spellings are known."""
-    if parts := _parts(text, _FORMS):
+    parts = _parts(text, _FORMS)
+    if parts and (reading < 3 or _knows_month(parts)):
         return _moment(parts, reading)
-    if reading < 3 or len(text) > _LONGEST:
+    if reading < 3 or len(text) > _LONGEST or not re.search(r"\d\d", text):
         return None
-    text = _usual_spelling(text)
+    text = _in_english(_usual_spelling(text))
     if parts := _parts(text, [*_FORMS, *_FURTHER_FORMS, _NEGATIVE_DURATION]):
         return _moment(parts, reading)
     seconds = _week(text) if _WEEK.fullmatch(text) else _by_dateutil(text)
@@ -84,12 +115,24 @@ def _usual_spelling(text: str) -> str:
     if compact := _COMPACT.fullmatch(text):
         day, hour, minute, second, zone = compact.groups("")
         return f"{day} {hour}:{minute}:{second or '00'}{zone}"
-    text = re.sub(r" \([^()]*\)$", "", text)  # JavaScript ends with the zone's name
-    text = re.sub(r"\b([ap])\.m\.?", r"\1m", text.replace(" at ", " "))
-    text = re.sub(r"(?<= )(\d\d?) ?(?=[ap]m\b)", r"\1:00", text)
-    text = re.sub(r"(?<=/\d{4}):(?=\d\d:)", " ", text)  # a web server's log
+    for spelling, usual in _RESPELLINGS:
+        text = spelling.sub(usual, text)
+    text = _QUARTER.sub(lambda quarter: f"{quarter[1]}-{3 * int(quarter[2]) - 2:02}", text)
     text = re.sub(r"(?:gmt|utc)([-+])(\d\d?)(?::?(\d\d))?\b", _offset, text)
     return re.sub(r"(?<=[\dm] )[a-z]{3,4}\b", _named_offset, text)
+
+
+def _knows_month(parts: dict[str, str]) -> bool:
+    return not parts.get("month", "").isalpha() or parts["month"] in _MONTHS
+
+
+def _in_english(text: str) -> str:
+    """`3 de mayo de 2024` as `3 may 2024`."""
+    if not (parts := _FOREIGN.fullmatch(text)):
+        return text
+    day, name, year, rest = parts.groups()
+    month = _MONTHS.get(name) or month_numbers().get(name)
+    return f"{day} {_MONTH_NAMES.split('|')[month - 1]} {year}{rest}" if month else text
 
 
 def _offset(zone: re.Match[str]) -> str:

@@ -31,6 +31,10 @@ class _QuoteError(InputError):
     """Quotes do not enclose cells as CSV requires."""
 
 
+class _SwallowedRowsError(_QuoteError):
+    """A quoted cell is valid CSV, but its lines look like rows."""
+
+
 def read_delimited(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
     wanted, delimiter = roles.wanted, form.delimiter
     candidates = _DELIMITERS if delimiter is None else _check_delimiter(delimiter)
@@ -42,8 +46,10 @@ def read_delimited(text: str, roles: Roles, form: Form, *, source: str) -> Cells
         else:
             separator = max(heads, key=lambda candidate: _fit(heads[candidate], wanted))
             header = find_header(heads[separator], wanted)
-        lacks_columns = delimiter is None and header_score(header[1], wanted)[0] < len(wanted)
-        if lacks_columns and (aligned := aligned_rows(text, wanted, form, source)):
+        lacks_columns = header_score(header[1], wanted)[0] < len(wanted)
+        is_padded = separator == "\t" and form.reading > 2 and _is_padded(heads["\t"], header)
+        may_be_aligned = delimiter is None and (lacks_columns or is_padded)
+        if may_be_aligned and (aligned := aligned_rows(text, wanted, form, source)):
             header, rows = aligned
             cells = collect(header[1], rows, roles, form, source=source, unit="line")
             cells.notes.append("The columns were taken to be separated by spaces.")
@@ -79,22 +85,48 @@ def _read_body(
         amount = cells[value].strip('" ')
         return cells[value] == "" or any(map(math.isfinite, read_amount(amount)[:2]))
 
+    trimmed = _trim_after_quotes(text, delimiter, form.reading)
     try:
-        trimmed = _trim_after_quotes(text, delimiter, form.reading)
         return read(_records(trimmed, delimiter, header_end, source, is_a_row))
     except _QuoteError as error:
         # Many programs write cells as they are. If every line is then one row, that is this file.
         lines = [each for each in enumerate(text.split("\n"), 1) if each[1].strip()]
         lines = [(number, line) for number, line in lines if number > header_end]
-        if len(names) < 2 or any(line.count(delimiter) != len(names) - 1 for _, line in lines):
+        if len(names) > 1 and all(line.count(delimiter) == len(names) - 1 for _, line in lines):
+            cells = read((n, list(map(_unquoted, line.split(delimiter)))) for n, line in lines)
+        elif (mended := _enclose_quoted_words(trimmed, delimiter)) != trimmed:
+            cells = read(_records(mended, delimiter, header_end, source, is_a_row))
+        else:
             raise
-        cells = read((n, list(map(_unquoted, line.split(delimiter)))) for n, line in lines)
         place = str(error).removeprefix(f"{source}, ").partition(":")[0]
         note = f"A quote in {place} does not enclose a cell, so such quotes were read as text."
         if any('"' in map(str.strip, line.split(delimiter)) for _, line in lines):
             note = f"{WARNING}{note} If a lone quote means 'as above', write the cell out instead."
+        elif isinstance(error, _SwallowedRowsError):
+            note = f"{WARNING}{note} If those lines are one cell, remove the line breaks in it."
         cells.notes.append(note)
         return cells
+
+
+def _enclose_quoted_words(text: str, delimiter: str) -> str:
+    """Write a cell that only starts with a quotation, such as `"Sunrise" print`, as CSV has it."""
+    mark = re.escape(delimiter)
+    enclosed = rf'"(?:[^"]|"")*+"(?={mark}|$)'
+    quotation_first = rf'"[^"{mark}\n]++"[^{mark}\n]*[^"{mark}\n](?={mark}|$)'
+    return re.sub(
+        rf"(?<![^{mark}\n])(?:{enclosed}|({quotation_first}))",
+        lambda cell: '"' + cell[1].replace('"', '""') + '"' if cell[1] else cell[0],
+        text,
+        flags=re.MULTILINE,
+    )
+
+
+def _is_padded(head: list[Row], header: Row) -> bool:
+    """Whether runs of tabs line the columns up, so that a row's cells are not where they seem."""
+    rows = [row for line, row in head if line >= header[0] and _filled(row)]
+    places = {tuple(at for at, cell in enumerate(row) if cell) for row in rows}
+    is_ragged = len({len(row) for row in rows}) > 1
+    return is_ragged and len(places) > 1 and len({len(each) for each in places}) == 1
 
 
 def _unquoted(cell: str) -> str:
@@ -178,7 +210,7 @@ def _records(
                 spanned = islice(again, line - 1 - lines_seen_again, last - lines_seen_again)
                 lines_seen_again = last
                 if sum(is_a_row(each.rstrip("\n")) for each in spanned) > 1:
-                    raise _QuoteError(
+                    raise _SwallowedRowsError(
                         f"{source}, line {line}: a quote opens a cell that runs on to line {last}, "
                         f"and swallows what look like other rows. {advice}"
                     )

@@ -9,7 +9,7 @@ import numpy as np
 from omr_env.arrays import Doubles
 from omr_env.tables.cells import Cell, Roles, fold, tidy
 from omr_env.tables.columns import MISSING_LABELS, MISSING_NUMBERS
-from omr_env.tables.currencies import is_code
+from omr_env.tables.currencies import WORD_CODES, is_code
 from omr_env.tables.numerals import read_amount
 from omr_env.tables.times import rough_times
 
@@ -17,19 +17,34 @@ PREVIEW_ROWS = 5_000
 _PREVIEW_COLUMNS = 100
 _LONGEST_CELL = 80
 _MOSTLY = 0.9
+_STEADY = 0.8  # the least rank correlation of times that count as being in order
 
 # These match a column's name as `_words` writes it.
 _CURRENCY = re.compile(r"\b(currency|curr?|ccy|währung|waehrung|devise|moneda|moeda|valuta)\b")
-_LOT = re.compile(r"(.* )?(lot|auction|listing|tender)( ?(id|no|nr|num|number|code|ref|key))?")
+_CURRENCY_ID = re.compile(r"\b(code|id|iso)$")  # ISO 4217 also gives each currency a number
+_LOT = re.compile(
+    r"(.* )?(?<!parking )(?<!car )(lot|auction|listing|tender|los|lote|lotto|kavel|auktion|subasta)"
+    r"( ?(id|no|nr|num|number|nummer|code|ref|key))?"
+)
 _TIME = re.compile(r"date|time|when|created|\b(day|ts|datum|fecha|at)\b")
-_OTHER_TIME = re.compile(r"birth|born|sign|join|regist|since|expir|due|ship|deliver|releas|built")
+_OTHER_TIME = re.compile(
+    r"birth|born|\bdob\b|sign|join|regist|since|expir|due|ship|deliver|releas|built"
+)
 _CLOCK_NUMBER = re.compile(r"(.* )?(timestamp|ts|epoch|unix ?time|date|datetime)|time|when")
-_BOUGHT = re.compile(r"\b(bought|buy|buys|purchased?|converted|conversion|booked|ordered)\b")
+_BOUGHT = re.compile(
+    r"\b(bought|buy|buys|purchased?|converted|conversion|booked|ordered|gekauft|acheté|comprado)\b"
+)
+_EARLIER = re.compile(r"\b(before|prior|previous|previously|prev|ever|past|repeat)\b")
 _SOLD = re.compile(r"\b(sold|sale|accept|accepted|won|win|outcome|success)\b")
 _BID = re.compile(r"bid|valu|wtp|willing")
 _FLAGS = (
     *({"0", "1"}, {"0.0", "1.0"}, {"false", "true"}, {"f", "t"}, {"no", "yes"}, {"n", "y"}),
-    *({"lost", "won"}, {"sold", "unsold"}, {"accepted", "rejected"}, {"accepted", "declined"}),
+    *({"ja", "nein"}, {"non", "oui"}, {"no", "si"}, {"no", "sí"}, {"lost", "won"}),
+)
+# Entries that say who bought, whatever the column's name.
+_TAKEN = frozenset(["bought", "purchased", "sold", "accepted"])
+_REFUSED = frozenset(
+    ["declined", "rejected", "refused", "unsold", "no purchase", *(f"not {x}" for x in _TAKEN)]
 )
 
 
@@ -81,14 +96,23 @@ def _rises_and_falls(numbers: Doubles) -> tuple[int, int]:
     return int((known[1:] > known[:-1]).sum()), int((known[1:] < known[:-1]).sum())
 
 
+def _trend(times: Doubles) -> float:
+    """The rank correlation of the times with the order of the rows."""
+    order = np.argsort(times[np.isfinite(times)], kind="stable")
+    return float(np.corrcoef(order, np.arange(len(order)))[0, 1]) if len(order) > 1 else 1.0
+
+
 def _mixed_currencies(preview: Mapping[str, Iterable[Cell]], value: str) -> Iterator[str]:
     if any(is_code(word.upper()) for word in _words(value).split()[1:]):  # such as price_usd
         return
     for name, cells in preview.items():
         entries = sorted({tidy(cell).upper() for cell in set(cells)} - {""})
         entries = [each for each in entries if fold(each) not in MISSING_NUMBERS]
-        is_named = _CURRENCY.search(_words(name)) and not any(map(str.isdigit, "".join(entries)))
-        if len(entries) > 1 and (is_named or all(map(_is_money, entries))):
+        has_digits = any(map(str.isdigit, "".join(entries)))
+        words = _words(name)
+        is_named = _CURRENCY.search(words) and (not has_digits or _CURRENCY_ID.search(words))
+        is_money = all(map(_is_money, entries)) and not WORD_CODES.issuperset(entries)
+        if len(entries) > 1 and (is_named or is_money):
             shown = ", ".join(each[:20] for each in entries[:5]) + (", ..." if entries[5:] else "")
             yield (
                 f"The column {tidy(name)!r} names several currencies ({shown}), but all values "
@@ -102,10 +126,15 @@ def _is_money(entry: str) -> bool:
 
 def _offered_prices(columns: Mapping[str, list[str]], value: str) -> Iterator[str]:
     for name, texts in columns.items():
-        words = _words(name)
-        # A bid that did not win is still a bid.
-        is_outcome = _BOUGHT.search(words) or (_SOLD.search(words) and not _BID.search(fold(value)))
-        if is_outcome and set(map(fold, texts)) - MISSING_NUMBERS in _FLAGS:
+        words, cells = _words(name), set(map(fold, texts))
+        entries = cells - MISSING_NUMBERS
+        is_price = not _BID.search(fold(value))  # a bid that did not win is still a bid
+        is_named = _BOUGHT.search(words) or (is_price and _SOLD.search(words))
+        is_flag = entries in _FLAGS or (entries in ({"x"}, {"1"}, {"yes"}) and "" in cells)
+        is_worded = len(entries) <= 5 and entries & _TAKEN and entries & _REFUSED
+        if (is_named and is_flag and not _EARLIER.search(words)) or (
+            is_worded and (is_price or is_named)
+        ):
             yield (
                 f"The column {name!r} seems to say who bought, so {value!r} may hold the prices "
                 "that were offered. Offered prices are not values: a buyer who refused would have "
@@ -121,6 +150,7 @@ def _lots(columns: Mapping[str, list[str]], values: Doubles) -> Iterator[str]:
         present = [text for text in texts if text not in MISSING_LABELS]
         lots = len(set(present))
         is_named = _LOT.fullmatch(_words(name)) and 1 < lots <= _MOSTLY * len(present)
+        is_named = is_named and set(map(fold, set(present))) not in _FLAGS
         if is_named or (not is_sorted and _holds_rising_bids(texts, values)):
             yield (
                 f"Several rows share each {name!r}, so they seem to be rival bids for one lot. "
@@ -140,15 +170,17 @@ def _holds_rising_bids(texts: list[str], values: Doubles) -> bool:
 
 
 def _disorder(columns: Mapping[str, list[str]], values: Doubles, value: str) -> Iterator[str]:
-    steps = {}
+    steps, trends = {}, {}
     for name, texts in columns.items():
-        times = rough_times(texts)
+        times = rough_times(name, texts)
         if times is None and _CLOCK_NUMBER.fullmatch(_words(name)):
             times = _numbers(texts)
         if times is not None and not _OTHER_TIME.search(_words(name)):
-            steps[name] = _rises_and_falls(times)
-    if any(rises > 0 and rises >= _MOSTLY * (rises + falls) for rises, falls in steps.values()):
-        return
+            steps[name], trends[name] = _rises_and_falls(times), _trend(times)
+    for name, (rises, falls) in steps.items():
+        # Rows that are grouped by buyer rise at most steps too, but have no trend.
+        if rises > 0 and rises >= _MOSTLY * (rises + falls) and trends[name] >= _STEADY:
+            return
     advice = "Sellers learn from the rows in the file's order. To put the oldest first, add"
     for name, (rises, falls) in steps.items():
         if falls > 0 and falls >= _MOSTLY * (rises + falls):

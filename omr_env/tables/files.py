@@ -16,6 +16,7 @@ from omr_env.tables.workbooks import read_workbook
 
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an xls workbook, or has a password. Save it as plain xlsx or CSV",
+    rb"ARROW1\x00\x00": "a Feather or Arrow file. Save it as Parquet or CSV",
     rb"%PDF-": "a PDF. Export the table as CSV, xlsx or Parquet",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
     rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar(\x00|  \x00)": "an archive. Unpack it first",

@@ -11,7 +11,7 @@ import numpy as np
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import as_cells, reading_as
-from omr_env.tables.cells import Cell, Cells, Roles, locate
+from omr_env.tables.cells import Cell, Cells, Roles, fold, locate
 from omr_env.tables.doubts import find_doubts, preview_rows
 
 SOURCE = "a data frame"
@@ -40,6 +40,7 @@ def snapshot(frame: Any, roles: Roles) -> Snapshot:
     import narwhals as nw
 
     with reading_as("the table", SOURCE):
+        frame = _with_wanted_index(frame, roles.wanted)
         names = _column_names(frame)
         positions = sorted(set(locate(names, roles.wanted, SOURCE)))
         used = _select(frame, positions, None)
@@ -50,6 +51,17 @@ def snapshot(frame: Any, roles: Roles) -> Snapshot:
     saved = {"omr_table": _SNAPSHOT_FORMAT, "columns": columns}
     further = {"categorical": categorical, "doubts": doubts}
     return Snapshot(json.dumps(saved | {k: each for k, each in further.items() if each}).encode())
+
+
+def _with_wanted_index(frame: Any, wanted: Sequence[str]) -> Any:
+    """A pandas index, such as one of dates, can be named like a column."""
+    import narwhals as nw
+
+    if not nw.dependencies.is_pandas_like_dataframe(frame):
+        return frame
+    absent = set(map(fold, wanted)) - set(map(fold, _column_names(frame)))
+    levels = [name for name in frame.index.names if name is not None and fold(name) in absent]
+    return frame.reset_index(levels) if levels else frame
 
 
 def _column_names(frame: Any) -> list[str]:

@@ -21,6 +21,9 @@ _DRESSED = re.compile(
     rf"(?P<late_sign>-?) ?(?P<after>{_CURRENCY}|%)?"
 )
 _NO_CENTS = re.compile(r"(?<=\d)(?:[.,] ?[-=\u2014]{1,2}|[:/][-=])(?![-\d])")  # 120,- or 500/-
+_LOOSE_DASH = re.compile(r"(?<=\d) (?=[.,]-)")  # the space in 120 ,-
+_NO_UNITS = re.compile(r"(?<![\d.,])[-\u2013\u2014]{1,2}(?=[.,]\d)")  # -,50
+_DIRECTION_MARKS = dict.fromkeys([0x200E, 0x200F, 0x061C])  # in Arabic and Hebrew amounts
 _SYMBOL = re.compile(
     r"[-+(]? ?(?P<before>[^-+(\d.,][^-+(\d,]*?) ?[-+(]?\d[^A-Za-z]*"
     r"|[-+(]?[\d.,][-\d.,' \u2013\u2014]*\)? ?(?P<after>[^-\d.,()][^\d()]*)\)?"
@@ -87,14 +90,26 @@ def read_amount(cell: Cell) -> tuple[float, float, str]:
     point, comma, currency = read_number(cell)
     if not isinstance(cell, str) or not (math.isnan(point) and math.isnan(comma)):
         return point, comma, currency
-    text = tidy(cell)
-    if len(text) > _LONGEST or not (parts := _SYMBOL.fullmatch(text.replace("\u2212", "-"))):
+    text = _LOOSE_DASH.sub("", tidy(str(cell).translate(_DIRECTION_MARKS)))
+    if len(text) > _LONGEST:
         return _NOT_A_NUMBER
+    if not (parts := _SYMBOL.fullmatch(text.replace("\u2212", "-"))):
+        return read_number(text)
     side = "before" if parts["before"] else "after"
     if not is_currency(symbol := parts[side].strip(), leads=side == "before"):
         return _NOT_A_NUMBER
     point, comma, _ = read_number(text[: parts.start(side)] + "¤" + text[parts.end(side) :])
     return _NOT_A_NUMBER if math.isnan(point) and math.isnan(comma) else (point, comma, symbol)
+
+
+def is_whole_amount(cell: Cell) -> bool:
+    """Whether a dash stands for its cents, as in `120,-`."""
+    return isinstance(cell, str) and bool(_NO_CENTS.search(cell.translate(_LOOKALIKES)))
+
+
+def has_dash_for_units(cell: Cell) -> bool:
+    """As `-,50` has, which among amounts such as `120,-` means 0.50."""
+    return isinstance(cell, str) and bool(_NO_UNITS.search(cell))
 
 
 def _read_digits(grammar: re.Pattern[str], digits: str, exponent: str) -> float:

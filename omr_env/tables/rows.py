@@ -25,6 +25,8 @@ from omr_env.tables.totals import find_labels
 _CHUNK_CELLS = 2_000
 _FOOTER_ROWS = 5
 _CONTEXT_ROWS = 20  # that show what an ordinary row looks like
+_LEADING_COLUMNS = 3  # in which a total's empty cells are looked for
+_BLANKS = frozenset(["", "-", "NULL", "All"])  # SQL's ROLLUP and pandas' margins write the last two
 _SHORT_TEXT = 200  # characters
 _SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean)\W*")
 
@@ -58,12 +60,13 @@ class _Store:
     """The wanted columns, and what the other columns say about the rows."""
 
     def __init__(self, header: Sequence[Cell], positions: list[int], source: str) -> None:
-        self.lines, self.sparse_rows = array("q"), array("q")
+        self.lines = array("q")
         self.columns = {position: _PackedColumn() for position in positions}
         self.total_labels: list[TotalLabel] = []
         self._preview_rows = preview_rows(header)
         self.preview = {position: _PackedColumn() for position in self._preview_rows}
-        self._leading = next((each for each in self.preview if each != positions[0]), None)
+        leading = [each for each in self.preview if each != positions[0]][:_LEADING_COLUMNS]
+        self.blank_rows = {position: array("q") for position in leading}
         self._latest: list[Row] = []
         self._source = source
 
@@ -79,9 +82,9 @@ class _Store:
         for position, most in self._preview_rows.items():
             if most is None or first < most:
                 self.preview[position].extend([row[position] for _, row in chunk])
-        if (leading := self._leading) is not None:
+        for position, blank in self.blank_rows.items():
             numbered = enumerate(chunk, first)
-            self.sparse_rows.extend([index for index, (_, row) in numbered if row[leading] == ""])
+            blank.extend([index for index, (_, row) in numbered if row[position] in _BLANKS])
         self.total_labels += find_labels(chunk, first, self._latest)
         self._latest = [*self._latest, *chunk[-_CONTEXT_ROWS:]][-_CONTEXT_ROWS:]
 
@@ -139,7 +142,7 @@ def collect(
         notes=notes,
         doubts=find_doubts(preview, roles),
         total_labels=store.total_labels,
-        sparse_rows=store.sparse_rows,
+        blank_rows=list(store.blank_rows.values()),
     )
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from omr_env.arrays import Doubles, Ints
 from omr_env.errors import InputError
-from omr_env.tables.cells import Cells, counted
+from omr_env.tables.cells import WARNING, Cells, counted
 from omr_env.tables.columns import NumberColumn, read_labels
-from omr_env.tables.times import has_times, read_times
+from omr_env.tables.times import guess_times, has_times, read_times
 
-_NUMBERED = re.compile(r"(\D*)(\d{1,15})")  # such as INV-0042
+_NUMBERED = re.compile(r"(\D*)(\d{1,40})")  # such as INV-0042
 
 
 def sorted_rows(
@@ -38,21 +38,27 @@ def _sort_keys(
     decimal: str | None,
     notes: list[str],
 ) -> Doubles:
+    if (seconds := guess_times(cells, name, rows, day_first, notes)) is not None:
+        return seconds
     labels = read_labels(cells, name, rows)
     is_time = has_times(labels.names, cells.reading)
     if is_time and (seconds := read_times(cells, name, rows, day_first, notes)) is not None:
         return seconds
+    numbered = [match for label in labels.names if (match := _NUMBERED.fullmatch(label))]
+    is_numbered = len(numbered) == len(labels.names) and len({each[1] for each in numbered}) == 1
     column = NumberColumn(cells, name)
+    if is_numbered and not (numbered[0][1] and column.is_mostly_numbers(rows)):
+        # Ranks are exact, whereas long ids and nanoseconds do not fit in a float.
+        numbers = np.array([int(match[2]) for match in numbered], object)
+        return np.append(np.unique(numbers, return_inverse=True)[1], np.nan)[labels.codes]
     if column.is_mostly_numbers(rows):
         column.check(rows, "Correct or empty it.")
         return column.numbers(decimal, set(), notes)[rows]
-    numbered = [match for label in labels.names if (match := _NUMBERED.fullmatch(label))]
-    if len(numbered) == len(labels.names) and len({match[1] for match in numbered}) == 1:
-        return np.array([*(float(match[2]) for match in numbered), np.nan])[labels.codes]
+    example = next((x for x in labels.names if not has_times([x], cells.reading)), labels.names[0])
     # Alphabetical order would silently scramble dates in a spelling that is not known.
     raise InputError(
         f"sort_by needs a column of times or numbers, and {name!r} holds text such as "
-        f"{labels.names[0][:40]!r}. Write dates as 2024-03-01."
+        f"{example[:40]!r}. Write dates as 2024-03-01."
     )
 
 
@@ -70,4 +76,9 @@ def highest_bids(cells: Cells, name: str, rows: Ints, amounts: Doubles, notes: l
     if len(alone):
         note += f"; {counted(len(alone), 'row')} without one counted as a lot each"
     notes.append(note + ".")
+    if lots[0] >= 0 and len(winners) == len(rows) and 2 * len(alone) >= len(rows):
+        notes.append(
+            f"{WARNING}Each {name!r} is named only once, and the empty cells below it were not "
+            "taken to continue it. If they do, fill in the lot on every row."
+        )
     return rows[winners]

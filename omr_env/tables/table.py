@@ -27,7 +27,7 @@ from omr_env.tables.goods import commonest_goods
 from omr_env.tables.options import check_text, declared_categories, names, roles_of
 from omr_env.tables.reach import reach_notes
 from omr_env.tables.selection import highest_bids, sorted_rows
-from omr_env.tables.times import compact_dates, has_times, read_times
+from omr_env.tables.times import guess_times, has_times, read_times
 from omr_env.tables.totals import total_rows
 
 _MISSING_WORD = "If it means no value, name it in the option missing (--missing WORD)."
@@ -139,8 +139,10 @@ def read_table(
         feature: Doubles | Labels | None
         if name in declared:
             feature = category_feature(name, read_labels(cells, name, rows), notes, declared=True)
+        elif (seconds := guess_times(cells, name, rows, day_first, notes)) is not None:
+            feature = time_feature(name, seconds, notes)
         elif name in numbers:
-            feature = _numeric_feature(cells, name, numbers[name], notes)
+            feature = number_feature(name, numbers[name], notes)
         else:
             feature = _text_feature(cells, name, rows, day_first, notes)
         if feature is not None:
@@ -194,7 +196,7 @@ def _read_numbers(
         )
     columns = [values]
     for name in (each for each in roles.features if each not in declared):
-        column = NumberColumn(cells, name, currency=values.currency)
+        column = NumberColumn(cells, name, currency=values.currency if cells.reading > 2 else "")
         if column.is_mostly_numbers(rows):
             if cells.reading > 2 and name in cells.categorical:
                 declared.add(name)
@@ -205,18 +207,6 @@ def _read_numbers(
     marks = proven_marks(columns)
     numbers = {column.name: column.numbers(decimal, marks, notes) for column in columns}
     return rows, numbers.pop(roles.value), numbers, values.symbol
-
-
-def _numeric_feature(cells: Cells, name: str, numbers: Doubles, notes: list[str]) -> Doubles | None:
-    present = np.unique(numbers[~np.isnan(numbers)])
-    if cells.reading > 2 and (seconds := compact_dates(present)) is not None:
-        notes.append(
-            f"The numbers in {name!r}, such as {present[0]:.0f}, could all be dates with the "
-            "year first, so as a guess they were read that way. If they are ids, name the column "
-            "in the option categorical."
-        )
-        return time_feature(name, np.append(seconds, np.nan)[present.searchsorted(numbers)], notes)
-    return number_feature(name, numbers, notes)
 
 
 def _text_feature(

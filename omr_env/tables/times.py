@@ -1,6 +1,7 @@
 """A column of dates, or of times of day, as seconds."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -17,6 +18,17 @@ _MOSTLY = 0.8
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
 _FIRST = ("day", "month", "year")
 _CLEARLY = 2  # the year is taken to be first only if the rows are then this many times closer
+_DATE_NAME = re.compile("date|datum|fecha|day|month|period|when")
+_YEAR = r"((?:19|20)\d\d)"
+# Each has its usual spelling, and whether the column's name must also suggest dates.
+_DOUBTFUL_SPELLINGS = (
+    (r"((?:19|20)\d{6}(?:\d{4}|\d{6})?)(?:\.0+)?", r"\1", False),
+    (rf"(\d\d?)(\d\d){_YEAR}(?:\.0+)?", r"\1/\2/\3", False),
+    (rf"{_YEAR}(\d\d)(?:\.0+)?", r"\1-\2", True),
+    (r"(\d\d)(\d\d)(\d\d)", r"\1/\2/\3", True),
+    (rf"(\d\d?)\.{_YEAR}", r"\1/\2", True),
+    (r"(\d\d?)\.(\d\d?)\.(\d\d)", r"\1/\2/\3", True),  # or a version, such as 1.2.10
+)
 
 
 def has_times(entries: Sequence[str], reading: int) -> bool:
@@ -25,19 +37,55 @@ def has_times(entries: Sequence[str], reading: int) -> bool:
     return any(any(map(math.isfinite, each[:3])) for each in moments if each is not None)
 
 
-def compact_dates(numbers: Doubles) -> Doubles | None:
-    """In seconds, if every one of these numbers is also a date, such as 20240301."""
-    seconds = []
-    for number in numbers.tolist():
-        moment = read_moment(f"{number:.0f}", READING) if number.is_integer() else None
-        if moment is None or math.isnan(moment.year_first):
-            return None
-        seconds.append(moment.year_first)
-    return np.array(seconds) if seconds else None
+def respelled_dates(name: str, texts: Sequence[str]) -> list[str] | None:
+    """The column in a usual spelling, if all of it is dates that could be numbers or labels."""
+    is_named = bool(_DATE_NAME.search(fold(name)))
+    for spelling, usual, needs_name in _DOUBTFUL_SPELLINGS:
+        if needs_name and not is_named:
+            continue
+        dates: list[str] = []
+        for text in map(fold, texts):
+            date = parts.expand(usual) if (parts := re.fullmatch(spelling, text)) else ""
+            if text not in MISSING_NUMBERS and not has_times([date], READING):
+                break
+            dates.append(date)
+        if len(dates) == len(texts) and any(dates):
+            return dates
+    return None
 
 
-def rough_times(texts: Sequence[str]) -> Doubles | None:
+def guess_times(
+    cells: Cells, name: str, rows: Ints, day_first: bool | None, notes: list[str]
+) -> Doubles | None:
+    """As `read_times`, for a column such as 20240301 or 01032024 that needs respelling."""
+    if cells.reading < 3:
+        return None
+    first = fold(cells.cell(int(rows[0]), name))
+    if first not in MISSING_NUMBERS | cells.missing and respelled_dates(name, [first]) is None:
+        return None  # which spares most columns a second pass
+    distinct, codes = cells.distinct(name)
+    used, codes = np.unique(codes[rows], return_inverse=True)
+    texts = [str(distinct[code]) for code in used.tolist()]
+    if (dates := respelled_dates(name, texts)) is None:
+        return None
+    column = [dates[code] for code in codes.tolist()]
+    respelled = Cells(cells.source, cells.unit, cells.lines[rows], {name: column}, reading=READING)
+    example = next(text for text, date in zip(texts, dates, strict=True) if date)
+    guesses = [
+        f"The entries of {name!r}, such as {tidy(example)}, could all be dates, so as a guess they "
+        "were read that way. If they are ids, name the column in the option categorical."
+    ]
+    try:
+        seconds = read_times(respelled, name, np.arange(len(rows)), day_first, guesses)
+    except InputError:  # no one order of day and month fits them all
+        return None
+    notes += guesses
+    return seconds
+
+
+def rough_times(name: str, texts: Sequence[str]) -> Doubles | None:
     """The dates in their likeliest order, with NaN for other cells, or None if most are such."""
+    texts = respelled_dates(name, texts) or texts
     if not has_times([text for text in texts[:20] if text], READING):
         return None
     distinct, codes = np.unique([fold(text) for text in texts], return_inverse=True)
@@ -58,6 +106,8 @@ def read_times(
     texts = [fold(distinct[code]) for code in used.tolist()]
     readings, is_dated = _readings(texts, cells.reading)
     present = np.array([text not in MISSING_NUMBERS for text in texts])
+    if cells.reading > 2:  # MySQL's way to write no date
+        present &= [not text.startswith("0000-00-00") for text in texts]
     readable = np.isfinite(readings).sum(axis=1) > 0
     if max(readable[present].mean(), readable[codes][present[codes]].mean()) < _MOSTLY:
         return None

@@ -12,16 +12,20 @@ from omr_env.tables.cells import WARNING, Cells, Row, TotalLabel, counted, fold,
 _WORDS = (
     r"(?:(?:grand|sub|sous|running|page)[- ]?)?tota(?:ls?|le|al|ux)|subtotaal|sum|summa|soma|suma|"
     r"(?:zwischen|gesamt)?summe|gesamt|(?:gesamt|teil)?ergebnis|toplam|razem|итого?|всего|"
-    r"[小合総总][計计]|합계|소계|average|avg|mean|count"
+    r"delsumma?|i alt|yhteensä|celkem|(?:mezi)?součet|összesen|(?:ara|genel) toplam|jumlah|"
+    r"tổng(?: cộng)?|σύνολο|ukupno|разом|รวม|المجموع|الإجمالي|סה[״\"]כ|"
+    r"[小合総总總集][計计]|汇总|합계|소계|총계|average|avg|mean|count"
 )
 _LABEL = re.compile(
     rf"\W*(?:{_WORDS})(?:\W+(?:(?:for|of) )?(?P<after>.*?))?\W*|(?P<before>.*?)\W+(?:{_WORDS})\W*"
 )
 _STEMS = re.compile(
-    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계]|av[eg]|mean|count"
+    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계总]|av[eg]|mean|count|i alt|"
+    "yhteensä|celkem|součet|összesen|jumlah|tổng|σύνολο|ukupno|разом|รวม|مجموع|إجمالي|סה"
 )
 _FIGURE = re.compile(r"\W*(?:[^\W\d]{1,3}\W+)?\d.*")  # perhaps after a currency
 _LONGEST_LABEL = 80
+_FOOTER_ROWS = 5
 _NESTED_GROUPS = 1000  # a total is sought over at most this many groups
 
 
@@ -68,7 +72,8 @@ def total_rows(cells: Cells, amounts: Doubles, nameless: Ints, notes: list[str])
     labels = [each for each in cells.total_labels if np.isfinite(amounts[each.row])]
     found = _labelled_totals(labels, amounts)
     is_total[[each.row for each in found]] = True
-    for candidates in nameless, np.array(cells.sparse_rows, np.int64):
+    gaps = [nameless, *(np.array(rows, np.int64) for rows in cells.blank_rows)]
+    for candidates in gaps:
         is_total[_unlabelled_totals(candidates, amounts, is_total)] = True
     if is_total.any():
         example = f", such as {found[0].text!r}" if found else ""
@@ -83,7 +88,59 @@ def total_rows(cells: Cells, amounts: Doubles, nameless: Ints, notes: list[str])
             f"{doubtful.text!r}, but is not the total of the rows beside it, so it was kept as a "
             "bid. If it is a total, delete it."
         )
+    bids = np.flatnonzero(np.isfinite(amounts) & ~is_total)
+    if sums := _unmarked_totals(bids, amounts) or _unmarked_totals(bids[::-1], amounts)[::-1]:
+        notes.append(
+            f"{WARNING}{counted(len(sums), 'row')} (first in {cells.unit} {cells.lines[sums[0]]}) "
+            "each hold the sum of the rows beside them, but were kept as bids. If they are "
+            "subtotals, delete them."
+        )
+    elif not doubtful and (row := _first_of_footer(bids, is_total, gaps)) is not None:
+        notes.append(
+            f"{WARNING}{cells.unit.capitalize()} {cells.lines[row]} follows a total and lacks a "
+            "cell that every bid above it has, but was kept as a bid. If it is a tax, a fee or a "
+            "summary, delete it."
+        )
     return is_total
+
+
+def _unmarked_totals(rows: Ints, amounts: Doubles) -> list[int]:
+    """The subtotals, if these rows divide wholly into groups that each end with their sum.
+
+    This needs no word, and so works in any language. Real bids can add up by chance, so the
+    finding is only a reason to warn.
+    """
+    totals: list[int] = []
+    sums_of_several: set[float] = set()
+    group, size, whole = 0.0, 0, 0.0
+    largest = float(amounts[rows].max(initial=0))
+    for row, amount in zip(rows, map(float, amounts[rows]), strict=True):
+        if size and abs(amount - group) <= _rounding(amount):
+            totals.append(int(row))
+            sums_of_several |= {amount} if size > 1 else set()
+            group, size, whole = 0.0, 0, whole + amount
+        elif row == rows[-1] and not size and abs(amount - whole) <= _rounding(amount):
+            totals.append(int(row))
+        elif (group := group + amount) > largest + _rounding(largest):
+            return []
+        else:
+            size += 1
+    return totals if not size and len(sums_of_several) > 1 else []
+
+
+def _first_of_footer(bids: Ints, is_total: Bools, gaps: list[Ints]) -> int | None:
+    """The first of a few incomplete rows between a total and the end, such as a tax."""
+    for blank in gaps if is_total.any() else ():
+        footer = np.intersect1d(blank, bids)
+        is_last = 0 < len(footer) <= _FOOTER_ROWS and footer[0] == bids[-len(footer)]
+        if is_last and footer[0] > bids[0] and is_total[footer[0] - 1]:
+            return int(footer[0])
+    return None
+
+
+def _rounding(amount: float) -> float:
+    """How far a total that was rounded to cents can be from the exact sum."""
+    return min(0.0051, 1e-3 * abs(amount)) + 1e-9 * abs(amount)
 
 
 def _labelled_totals(labels: list[TotalLabel], amounts: Doubles) -> list[TotalLabel]:
@@ -103,14 +160,17 @@ def _labelled_totals(labels: list[TotalLabel], amounts: Doubles) -> list[TotalLa
 
 
 def _unlabelled_totals(candidates: Ints, amounts: Doubles, is_total: Bools) -> Ints:
-    """The candidates, if every one of them is a sum. A few could be so by chance."""
-    candidates = candidates[np.isfinite(amounts[candidates]) & ~is_total[candidates]]
-    sums, of_several = _Sums(np.where(is_total, np.nan, amounts), candidates), 0
+    """The candidates, if every one of them is a sum, and that is too much to be chance."""
+    is_bid = np.isfinite(amounts) & ~is_total
+    candidates = candidates[is_bid[candidates]]
+    sums, sizes = _Sums(np.where(is_total, np.nan, amounts), candidates), []
     for index in range(len(candidates)):
         if not (covered := sums.rows_covered(index, "")):
             return candidates[:0]
-        of_several += covered > 1
-    return candidates if of_several > 1 else candidates[:0]
+        sizes.append(covered)
+    others, of_several = int(is_bid.sum()) - len(candidates), sum(size > 1 for size in sizes)
+    cover_all = sum(sizes) >= others and (of_several > 1 or max(sizes, default=0) == others > 2)
+    return candidates if cover_all or of_several > 3 else candidates[:0]
 
 
 class _Sums:
@@ -137,6 +197,5 @@ class _Sums:
             figures = figures / np.maximum(counts, 1)
         elif re.search(r"\bcount\b", label):
             figures = counts.astype(np.float64)
-        stated = abs(float(self._stated[index]))
-        rounding = min(0.0051, 1e-3 * stated) + 1e-9 * stated
+        rounding = _rounding(float(self._stated[index]))
         return int(counts[np.abs(figures - self._stated[index]) <= rounding].max(initial=0))

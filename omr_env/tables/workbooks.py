@@ -6,14 +6,15 @@ import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from typing import Any
 from xml.parsers import expat
 
 from omr_env.errors import InputError, unknown
 from omr_env.tables.binary import as_cell, reading_as, require
-from omr_env.tables.cells import Cell, Cells, Form, Roles, Row, check_size, counted, fold
+from omr_env.tables.cells import Cell, Cells, Form, Roles, Row, check_size, counted, fold, locate
+from omr_env.tables.currencies import currency_identity, is_currency
 from omr_env.tables.headers import (
     HEADER_SEARCH_ROWS,
     check_header,
@@ -24,6 +25,8 @@ from omr_env.tables.headers import (
 from omr_env.tables.rows import collect
 
 _ESCAPE = re.compile("_x(00[0-9A-Fa-f]{2})_")  # a workbook's way to keep a carriage return
+# In a number format, [$€-407] and "kr" show a currency, and [$-409] only sets a language.
+_SHOWN_TEXT = re.compile(r'\[\$([^-\]]*)[^\]]*\]|"([^"]*)"|_.|([$£¥\u20a0-\u20c0])')
 
 
 def read_workbook(data: bytes, roles: Roles, form: Form, *, source: str) -> Cells:
@@ -43,6 +46,13 @@ def read_workbook(data: bytes, roles: Roles, form: Form, *, source: str) -> Cell
             layout = _Layout(page)
             filled = layout.unmerged(rows) if form.reading > 2 else rows
             cells = collect(header, filled, roles, form, source=source, unit="row")
+            symbols = layout.currencies(locate(header, wanted, source)[0])
+    if len(symbols) > 1:
+        cells.doubts["currency"] = (
+            f"The cells of {roles.value!r} are formatted in several currencies "
+            f"({', '.join(symbols)}), but all values were taken to be in one. Convert them, or "
+            "keep only the rows of one currency."
+        )
     cells.notes += layout.notes(cells)
     start = f"The header is in row {header_row} of" if header_row else "The table is on"
     cells.notes.insert(0, f"{start} sheet {page.title!r}.")
@@ -64,6 +74,9 @@ def _choose_sheet(
         if head := list(islice(filled, HEADER_SEARCH_ROWS)):
             numbers = numbered(max(len(row) for _, row in head))
             header = numbers if form.header is False else find_header(head, wanted)
+            if form.reading > 2 and 0 < header_score(header[1], wanted)[0] < len(wanted):
+                # In a header of two rows, a name may be merged down into the second.
+                header = find_header(list(_Layout(page).unmerged(iter(head))), wanted)
             headers.append((page, head, header))
     if not headers:
         raise InputError(f"{source} is empty" if sheet is None else f"sheet {sheet!r} is empty")
@@ -90,20 +103,27 @@ def _unescaped(stored: object) -> object:
 
 
 class _Layout:
-    """A sheet's merged cells and hidden rows, which openpyxl leaves out when it streams a sheet."""
+    """A sheet's merged cells, hidden rows and formats, which openpyxl's stream of values omits."""
 
     def __init__(self, page: Any) -> None:
         self.hidden: set[int] = set()
         self.filled = 0  # cells that took the content of a merged one
         self._merged: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._row = 0
+        self._page, self._row = page, 0
+        self._cell: dict[str, str] = {}
+        self._styles: dict[str, set[str]] = defaultdict(set)  # of numbers, by column letter
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler = self._see
         with page._get_source() as sheet:
             parser.ParseFile(sheet)
 
     def _see(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag.endswith(" row"):
+        if tag.endswith(" c"):
+            self._cell = attributes
+        elif tag.endswith(" v"):
+            if "s" in (cell := self._cell) and cell.get("t", "n") == "n":
+                self._styles[cell.get("r", "").rstrip("0123456789")].add(cell["s"])
+        elif tag.endswith(" row"):
             self._row = int(float(attributes.get("r", self._row + 1)))
             if attributes.get("hidden") in ("1", "true"):
                 self.hidden.add(self._row)
@@ -128,6 +148,19 @@ class _Layout:
                 if column < len(row):
                     active[column] = bottom, row[column]
             yield number, row
+
+    def currencies(self, column: int) -> list[str]:
+        """One symbol for each currency in which this column's numbers are shown."""
+        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.utils import get_column_letter
+
+        symbols = set()
+        for style in self._styles[get_column_letter(column + 1)]:
+            with suppress(IndexError):  # some writers refer to styles that they do not store
+                shown = ReadOnlyCell(self._page, 1, 1, None, style_id=int(style)).number_format
+                symbols |= {"".join(each).strip() for each in _SHOWN_TEXT.findall(shown)}
+        money = sorted(each for each in symbols if each and is_currency(each, leads=True))
+        return list({currency_identity(each): each for each in money}.values()) if money[1:] else []
 
     def notes(self, cells: Cells) -> Iterator[str]:
         if self.filled:

@@ -158,6 +158,23 @@ MOMENTS = [datetime(2023, 12, 25, 9, 5), datetime(2024, 2, 3, 0, 30), datetime(2
         ("%d/%b/%Y:%H:%M:%S +0000", "m"),
         ("%B %d, %Y at %I:%M %p", "m"),
         ("%H:%M %d %B %Y", "m"),
+        ("%d%m%Y", "D"),
+        ("%m%d%Y", "D"),
+        ("%d.%m.%Y.", "D"),
+        ("%Y_%m_%d", "D"),
+        ("%d %b '%y", "D"),
+        ("%Y%m", "M"),
+        ("%m.%Y", "M"),
+        ("%YM%m", "M"),
+        ("%Y-%m-%d_%H-%M-%S", "m"),
+        ("%Y:%m:%d %H:%M:%S", "m"),
+        ("%Y-%m-%d %H:%M:%S +0000 UTC", "m"),
+        ("%Y-%m-%dT%H:%MZ[Europe/London]", "m"),
+        ("%d.%m.%Y, %H.%M Uhr", "m"),
+        ("%d/%m/%Y à %Hh%M", "m"),
+        ("%d%b%Y:%H:%M:%S", "m"),
+        ("%d-%b-%y %I.%M.%S.%f %p", "m"),
+        ("%H:%M %d/%m/%Y", "m"),
     ],
 )
 def test_dates_are_time(read, form, unit):
@@ -183,6 +200,30 @@ def test_dates_are_time(read, form, unit):
 def test_clocks_zones_and_durations(read, times):
     table, clean = (read({"t": column, "bid": [1, 2, 3]}) for column in (times, [0, 1, 4]))
     np.testing.assert_allclose(table.contexts, clean.contexts, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("entries", "span"),
+    [
+        (["20. Dezember 2023", "5. Mai 2024"], "2023-12-20 to 2024-05-05"),
+        (["1er févr. 2024", "lundi 5 août 2024"], "2024-02-01 to 2024-08-05"),
+        (["3 de enero de 2024", "15-dic-24"], "2024-01-03 to 2024-12-15"),
+        (["3 maj 2024 10:30", "5 декабря 2024"], "2024-05-03 10:30:00 to 2024-12-05"),
+        (["2023Q4", "Q2 2024"], "2023-10-01 to 2024-04-01"),
+        (["231220", "231228", "240105"], "2023-12-20 to 2024-01-05"),
+        (["20.12.23", "5.1.24"], "2023-12-20 to 2024-01-05"),
+        (["2024-01-02", "0000-00-00", "2024-01-05"], "2024-01-02 to 2024-01-05"),
+    ],
+)
+def test_further_spellings_of_dates(read, entries, span):
+    assert f"is a time, from {span}" in said(read({"date": entries, "bid": [1] * len(entries)}))
+
+
+def test_numbers_are_dates_only_if_all_are_and_short_ones_need_a_name(read):
+    assert "'sku' is a number" in said(read({"sku": [231220, 240105], "bid": [1, 2]}))
+    for numbers in [20231220, 20231299], [13012024, 1132024]:
+        assert "'date' is a number" in said(read({"date": numbers, "bid": [1, 2]}))
+    assert "is a number" in said(read({"date": [20122023, 5012024], "bid": [1, 2]}, reading=2))
 
 
 def test_a_short_year_can_come_first(read):

@@ -112,6 +112,15 @@ def test_doubt_is_refused_until_decimal_settles_it(amounts, text, with_point, wi
         "{}.00 lei",
         "GH₵{}",
         "{} د.إ",
+        "\u200f{}\u00a0\u200f₪",
+        "{} usd",
+        "{} naira",
+        "{} euros",
+        "{} บาท",
+        "{} Lekë",
+        "{} R",
+        "SFr. {}.--",
+        "{} ,-",
     ],
 )
 def test_any_currency(amounts, form):
@@ -126,6 +135,26 @@ def test_other_units_are_no_currency(amounts, cell):
 
 def test_a_currency_without_cents_settles_the_mark(amounts):
     assert amounts("n,bid\n1,Rp 15.000\n2,Rp 7.500\n") == [15_000, 7_500]
+
+
+def test_a_currency_in_every_cell_settles_its_usual_separator(amounts):
+    for cells in "$1,200\n$950", "₦1,200\n₦950", "1.200 TL\n950 TL":
+        assert amounts(f"bid\n{cells}\n") == [1200, 950]
+    for cells in "$1.200\n$950", "R$ 5,499\nR$ 6", "€1.759\n€2":
+        with pytest.raises(InputError, match="option decimal"):
+            amounts(f"bid\n{cells}\n")
+
+
+def test_one_currency_may_be_written_in_several_ways(amounts):
+    assert amounts("bid\nNGN 5\n₦6\nN7\n") == [5, 6, 7]
+    for other in "GHS 7", "$7":
+        with pytest.raises(InputError, match=r"line 4.*another currency than 'USD 5' in line 2"):
+            amounts(f"bid\nUSD 5\n5 usd\n{other}\n")
+
+
+def test_a_dash_stands_for_no_units_only_among_whole_amounts(amounts):
+    assert amounts("bid\n-,50\n3,-\n-0,25\n") == [0.5, 3, 0]
+    assert amounts("bid\n-.50\n3\n") == [0, 3]
 
 
 def test_a_feature_may_be_in_the_currency_of_the_values(tmp_path):

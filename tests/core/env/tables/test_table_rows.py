@@ -43,6 +43,8 @@ GROUPS = "item,who,bid / cup,a,4 / cup,b,5 / {} / jug,a,7 / jug,c,8 / {}"
         ("cup Total,,9.5", "jug Total,,16"),
         (",,9", ",,15"),
         ("cups,,9", "jugs,,15"),
+        ("cup,Yhteensä,9", "jug,Yhteensä,15"),
+        ("cup,All,9", "jug,All,15 / All,All,24"),
     ],
     ids=str,
 )
@@ -72,6 +74,49 @@ def test_what_only_looks_like_a_total_is_kept(read, rows):
     assert len(read(GROUPS.format(*rows), buyer="who").values) == 6
 
 
+@pytest.mark.parametrize(
+    "totals", [("cup,,9", "jug,,15"), ("cup,NULL,9", "jug,NULL,15"), ("", ",,24")], ids=str
+)
+def test_unlabelled_totals_are_skipped_without_a_column_of_buyers(read, totals):
+    assert amounts(read(GROUPS.format(*totals))) == [4, 5, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("bids", "first"),
+    [([4, 5, 9, 7, 8, 15], 4), ([4, 5, 9, 7, 8, 15, 24], 4), ([9, 4, 5, 15, 7, 8], 2)],
+)
+def test_rows_that_only_add_up_are_kept_with_a_warning(read, bids, first):
+    frame = pd.DataFrame({"bid": bids})
+    table = read(frame.to_csv())
+    assert amounts(table) == bids
+    assert f"(first in line {first}) each hold the sum" in warnings(table)
+    assert "each hold the sum" in warnings(read_table(frame, value="bid"))
+
+
+def test_bids_that_add_up_here_and_there_get_no_warning():
+    for bids in [10, 20, 30] * 4, [4, 5, 9, 7, 8, 15, 6], [5] * 8:
+        assert not warnings(read_table(pd.DataFrame({"bid": bids}), value="bid"))
+
+
+def test_guests_whose_bids_are_sums_by_chance_are_kept(read):
+    text = "who,bid / a,1 / b,2 / ,3 / a,1 / b,1 / ,2 / c,5 / a,4"
+    assert len(read(text, buyer="who").values) == 8
+
+
+def test_a_tax_below_a_total_gets_a_warning(read):
+    table = read(GROUPS.format("", "Subtotal,,24 / VAT,,6 / Total,,30"))
+    assert "Line 8 follows a total" in warnings(table)
+
+
+def test_lots_that_are_named_only_once_get_a_warning(read):
+    assert "named only once" in warnings(read("lot,bid / x,1 / ,2 / y,7 / ,5", lot="lot"))
+
+
+def test_a_named_index_is_a_column():
+    frame = pd.DataFrame({"bid": [1, 2]}, pd.DatetimeIndex(["2024-02", "2024-01"], name="day"))
+    assert amounts(read_table(frame, value="bid", sort_by="day")) == [2, 1]
+
+
 def test_a_doubtful_total_gets_a_warning_and_old_readings_keep_theirs(read):
     assert "Line 4 is marked 'Total March'" in warnings(read(GROUPS.format("Total March,,99", "")))
     assert len(read(GROUPS.format("cup Total,,9", "jug Total,,15"), reading=2).values) == 6
@@ -98,6 +143,9 @@ def test_each_lot_keeps_its_highest_bid(read):
         ["01/02/2024", "13/01/2024", "01/02/2024", "NA"],
         ["10", "9", "10", ""],
         ["INV-10", "INV-9", "INV-10", ""],
+        ["05012024", "20122023", "05012024", ""],
+        ["5 gen 2024", "20 dic 2023", "5 gen 2024", "0000-00-00"],
+        [10**18 + 2, 10**18 + 1, 10**18 + 2, ""],
     ],
 )
 def test_sorting_is_by_meaning_and_keeps_ties(read, keys):
@@ -129,6 +177,10 @@ DOUBTS = [
     ({"ts": -np.arange(ROWS) + 1e9}, "--sort-by ts", {"sort_by": "ts"}),
     ({"saleDate": np.array(DAYS)[SHUFFLED]}, "--sort-by saleDate", {"sort_by": "saleDate"}),
     ({"bid": np.arange(ROWS), "n": SHUFFLED}, "sorted by 'bid'", {"sort_by": "n"}),
+    ({"date": DAYS[::2] + DAYS[1::2]}, "not in the order of 'date'", {"sort_by": "date"}),
+    ({"Losnummer": np.arange(ROWS) % 7}, "--lot Losnummer", {"lot": "Losnummer"}),
+    ({"currency_code": [840, 392] * 30}, "'currency_code' names several", None),
+    ({"step": ["bought", "not bought"] * 30, "buy": ["x", ""] * 30}, "'buy' seems to say", None),
     ({"unit": ["GBP", "NGN"] * 30}, "'unit' names several currencies", None),
     ({"Currency": ["pound"] * 59 + ["euro"]}, "'Currency' names several", None),
     ({"is_purchased": [True, False] * 30}, "Offered prices are not values", None),
@@ -163,10 +215,20 @@ def test_an_ordinary_log_gets_no_warning(tmp_path):
         "currency": "EUR",
         "country": ["USA", "ALL"] * 30,
         "won": [0, 1] * 30,
+        "status": ["accepted", "rejected"] * 30,
+        "bought_before": [0, 1] * 30,
+        "parking_lot": ["A", "B"] * 30,
+        "auction": ["yes", "no"] * 30,
+        "kind": ["CUP", "PEN"] * 30,
         "who": [None if n % 3 == 2 else f"b{n}" for n in SHUFFLED],
     }
     for source in sources(columns, tmp_path):
         assert not warnings(read_table(source, value="bid", buyer="who"))
+
+
+def test_entries_can_show_that_prices_were_offered(read):
+    text = "price,status / 10,accepted / 50,declined"
+    assert "'status' seems to say who bought" in warnings(read(text, value="price"))
 
 
 def test_a_second_currency_is_found_late_in_a_file(read):
