@@ -13,7 +13,7 @@ import numpy as np
 
 from omr_agents.sellers.terms import Terms
 from omr_env import markets
-from omr_env.errors import InputError, check_number
+from omr_env.errors import InputError, check_count, check_number
 from omr_env.tables import Table, read_table
 from omr_env.tables.cells import WARNING, counted
 from omr_env.tables.columns import Labels
@@ -135,10 +135,23 @@ def _read_once(path: Any, options: dict[str, Any]) -> Table:
 
 def _read(path: Any, options: dict[str, Any]) -> Table:
     """An earlier reading keeps its figures, and gets a warning if it has misread the file."""
-    table, latest = read_table(path, **options), LATEST.table_reading
-    if options["reading"] >= latest:
-        return table
-    without_features: dict[str, Any] = {"reading": latest, "features": None, "categorical": ()}
+    latest = LATEST.table_reading
+    todays: dict[str, Any] = {"reading": latest}
+    if options["reading"] == latest:
+        return read_table(path, **options)
+    try:
+        table = read_table(path, **options)
+    except InputError as error:
+        check_count("reading", options["reading"], 1, latest)
+        try:
+            read_table(path, **options | todays)
+        except InputError:
+            raise error from None
+        raise InputError(
+            f"{str(error).rstrip('.')}. This market uses an earlier version's rules for reading "
+            f"tables, and today's can read the file: set reading = {latest} in the market."
+        ) from None
+    without_features: dict[str, Any] = {**todays, "features": None, "categorical": ()}
     try:
         again = read_table(path, **options | without_features)
     except InputError as error:

@@ -221,6 +221,14 @@ def test_an_earlier_reading_keeps_its_rows_and_warns_of_a_misreading(tmp_path):
     assert "(3 rounds). To use that one, set reading = 3" in table.notes[0]
 
 
+def test_a_file_that_only_the_latest_reading_accepts_gets_that_advice(tmp_path):
+    market = {"kind": "table", "path": str(tmp_path / "t.csv"), "value": "bid"}
+    (tmp_path / "t.csv").write_text("n;bid\n1;₩15.000\n2;₩7.500\n", encoding="utf-8")
+    assert omr_scenarios.load({"market": market | {"reading": 3}}).table.value_scale == 15_000
+    with pytest.raises(InputError, match="can read the file: set reading = 3"):
+        omr_scenarios.load({"market": market})
+
+
 def test_a_share_of_the_optimum_is_given_only_where_it_is_known():
     result = omr_scenarios.load_result(FIXTURES / "results-format-1" / "replay")
     assert "of what the best fixed linear pricing rule earns" in plainly(result)
