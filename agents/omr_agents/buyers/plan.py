@@ -10,7 +10,7 @@ import numpy as np
 
 from omr_agents.buyers.saved import load_json, stored_array
 from omr_env.arrays import Doubles, Floats, Ints
-from omr_env.kernels.compiled import loop
+from omr_env.kernels.compiled import inline, loop
 from omr_env.limits import MAX_ROUNDS
 from omr_env.policies.batch import BatchBuyer, BatchOutcome, BatchView
 from omr_env.storage import write_file
@@ -49,14 +49,21 @@ def bids_by(rules: Doubles, chosen: Ints, view: BatchView, last_prices: Floats) 
     return bids
 
 
+@inline
+def bid_by(rule: Doubles, value: np.float32, last_price: np.float32) -> float:
+    """`rule` holds the fields of a `Rule`. The bid may still have to be clipped to [0, 1]."""
+    if last_price < np.float32(rule[4]) or value > np.float32(rule[5]):
+        return np.float64(value)
+    bid: float = min(rule[0] * value - rule[1], rule[2] + rule[3] * last_price)
+    return bid
+
+
 @loop
 def _fill_bids(
     rules: Doubles, chosen: Ints, slots: Ints, values: Floats, last_prices: Floats, bids: Floats
 ) -> None:
     for row in range(len(bids)):
-        rule, value, last = rules[chosen[row]], values[row], last_prices[slots[row]]
-        applies = last >= np.float32(rule[4]) and value <= np.float32(rule[5])
-        bids[row] = min(rule[0] * value - rule[1], rule[2] + rule[3] * last) if applies else value
+        bids[row] = bid_by(rules[chosen[row]], values[row], last_prices[slots[row]])
 
 
 class Plan(BatchBuyer):

@@ -6,6 +6,7 @@ Start with `planner.py`, which describes the method and uses the other modules:
 - `rules.py`: the bidding rules that are worth trying.
 - `mutations.py`: changes to the plan, made from those rules.
 - `rollouts.py`: the plan so far (the incumbent), and playing changes to it from a given round.
+- `games.py`: the copies of each game in which those changes are played.
 - `copy_check.py`: whether games can be forked by copying, or must be replayed.
 - `race.py`: comparing the changes on common random numbers, by successive halving.
 

@@ -115,7 +115,7 @@ class Evaluation:
         value, bid, price, _ = self.rollouts
         deviations = value[0] - expected[self.turn : self.stop]
         sold, games = (price <= bid).astype(np.float32), len(deviations)
-        by_turn = sold.sum(axis=1) * deviations.sum(axis=0)
+        by_turn = np.einsum("cgt->ct", sold) * deviations.sum(axis=0)
         by_turn -= np.einsum("cgt,gt->ct", sold, deviations)
         total: Doubles = ((by_turn - by_turn[0]) * self._weights).sum(axis=1)
         return total / (games * (games - 1))
@@ -146,8 +146,9 @@ class Evaluation:
     def ties(self) -> list[int]:
         """The rows that change bids but no surplus, with the lowest revenue first."""
         bids, revenue = self.rollouts.bid, self.rollouts.revenue.sum(axis=1)
-        same = np.abs(self._differences).max(axis=(1, 2)) <= MIN_GAIN
-        rows = np.flatnonzero(same & (bids != bids[0]).any(axis=(1, 2)))
+        # Turns lie furthest apart in memory, so reducing over them first is several times faster.
+        same = np.abs(self._differences).max(axis=2).max(axis=1) <= MIN_GAIN
+        rows = np.flatnonzero(same & (bids != bids[0]).any(axis=2).any(axis=1))
         return list(rows[np.lexsort((bids[rows].sum((1, 2)), revenue[rows].round(6)))])
 
     def lowering_prices(self) -> list[int]:

@@ -8,18 +8,14 @@ Where the players cannot be copied, a fork is made by replaying the games from r
 
 import contextlib
 import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from omr_agents.buyers.plan import Plan, Rule, bids_by
-from omr_env import BatchBuyer, BatchView
+from omr_agents.buyers.plan import Plan, Rule
 from omr_env.arrays import Doubles, Floats, Ints
-from omr_env.engine.match import Lineup, Match
-from omr_env.engine.players import seated
-from omr_env.observations import Setting
 from omr_env.policies.copying import fork
+from omr_scenarios.attacks.plan.games import DealtGames, Games, Script, SteppedGames, plays_ahead
 from omr_scenarios.attacks.plan.problem import PlanningProblem, Rung
 
 TRUTHFUL = 0  # the number of the rule that bids the value
@@ -71,74 +67,40 @@ class Rollouts(NamedTuple):
         return surplus
 
 
-class _TableBuyer(BatchBuyer):
-    """Bids by the rules that its pool chooses for each copy of a game.
-
-    It is marked as open loop, so that the engine can play many rounds in one call. The pool sets
-    `last_prices` between calls, and keeps the calls short where a rule reads them.
-    """
-
-    observes = False
-    open_loop = True
-    table: Doubles
-    copies: Ints  # which copy of its game each slot is
-    chosen: Ints  # a row of the table, by copy and by round from `first`
-    first: int
-
-    def spawn(self, setting: Setting, slots: int) -> Self:
-        self.setting, self.keys = setting, np.zeros(slots, np.uint64)
-        self.last_prices = np.ones(slots, np.float32)
-        return self
-
-    def bid(self, view: BatchView) -> Floats:
-        chosen = self.chosen[self.copies[view.slots], view.round - self.first]
-        return bids_by(self.table, chosen, view, self.last_prices)
-
-
-_Games: TypeAlias = tuple[Match, _TableBuyer]
-
-
 class RolloutPool:
     """The games of one rung. They only move forward: no call may name an earlier turn."""
 
     def __init__(self, incumbent: Incumbent, rung: Rung, first_episode: int) -> None:
         self.rung, self.incumbent, self._problem = rung, incumbent, incumbent.problem
-        self._episodes = np.tile(first_episode + np.arange(rung.games), rung.copies)
-        self._games: _Games | None = None
+        self._episodes = first_episode + np.arange(rung.games)
+        self._plays_ahead = plays_ahead(self._problem)
+        self._games: Games | None = None
         self._round = 1  # the next round that the games play
 
     def roll_out(self, turn: int, candidates: Ints) -> Rollouts:
         """Follow the incumbent up to `turn`, and from there each row of rule numbers."""
         first = int(self._problem.turns[turn])
+        last = int(self._problem.turns[turn + candidates.shape[1] - 1])
         self._games = self._advanced(self._games, self._round, first)
-        self._round = first
+        self._round, copies = first, self.rung.copies
         batches = []
-        for start in range(0, len(candidates), self.rung.copies):
-            rows = candidates[start : start + self.rung.copies]
-            filled = rows[np.minimum(np.arange(self.rung.copies), len(rows) - 1)]
-            last = int(self._problem.turns[turn + rows.shape[1] - 1])
-            rollouts = self._branch(last, filled)
-            batches.append([column[: len(rows)] for column in rollouts])
-        return Rollouts(*map(np.concatenate, zip(*batches, strict=True)))
+        for start in range(0, len(candidates), copies):
+            rows = filled = candidates[start : start + copies]
+            if not self._plays_ahead:  # every copy must then play, so the last row is repeated
+                filled = rows[np.minimum(np.arange(copies), len(rows) - 1)]
+            batches.append([column[: len(rows)] for column in self._branch(last, filled)])
+        columns = zip(*batches, strict=True)
+        return Rollouts(*(each[0] if len(each) == 1 else np.concatenate(each) for each in columns))
 
-    def _advanced(self, games: _Games | None, first: int, until: int) -> _Games:
+    def _advanced(self, games: Games | None, first: int, until: int) -> Games:
         """Play the incumbent from round `first` until before `until`, in new games if None."""
-        games = games or self._start()
+        kind = DealtGames if self._plays_ahead else SteppedGames
+        games = games or kind(self._problem, self._episodes, self.rung.copies)
         if first < until:
             span = np.searchsorted(self._problem.turns, [first, until])
             rules = self.incumbent.timeline[None, span[0] : span[1]]
             self._play(games, first, until - 1, rules.repeat(self.rung.copies, axis=0))
         return games
-
-    def _start(self) -> _Games:
-        problem, buyer = self._problem, _TableBuyer()
-        buyers = seated(problem.game, problem.others, problem.buyer, buyer)
-        lineup = Lineup(problem.game, problem.seller, buyers)
-        match, self._plays_ahead = Match(lineup, len(self._episodes)), lineup.plays_ahead
-        begin = match.prepare if self._plays_ahead else match.reset
-        begin(match.slots, np.full(len(match.slots), problem.seed), self._episodes)
-        buyer.copies = match.slots // self.rung.games
-        return match, buyer
 
     def _branch(self, last: int, rules: Ints) -> Rollouts:
         """Play from the pool's round to `last`, and leave the pool's own games as they are."""
@@ -156,51 +118,39 @@ class RolloutPool:
         incumbent.spent = before + self._problem.replay_charge * (incumbent.spent - before)
         return self._play(games, self._round, last, rules)
 
-    def _play(self, games: _Games, first: int, last: int, rules: Ints) -> Rollouts:
+    def _play(self, games: Games, first: int, last: int, rules: Ints) -> Rollouts:
         """Play rounds `first` to `last`, each copy of the games by its own row of `rules`."""
-        (match, buyer), problem = games, self._problem
+        problem, count = self._problem, last + 1 - first
         start = int(np.searchsorted(problem.turns, first))
         turns = problem.turns[start : start + rules.shape[1]]
-        used = np.flatnonzero(np.bincount(rules.ravel(), minlength=1))
-        table = [self.incumbent.rules[number] for number in used] or [Rule()]
-        buyer.table, buyer.first = np.array(table), first
-        buyer.chosen = np.zeros((len(rules), last + 1 - first), np.int64)
-        buyer.chosen[:, turns - first] = np.searchsorted(used, rules)
-        size, before = len(match.slots), match.accounts.current.revenue.copy()
-        seen = np.empty((3, len(turns), size), np.float32)
-        done = 0
-        for rounds in self._blocks(first, last, turns, any(rule.reads_prices for rule in table)):
-            if self._plays_ahead:
-                played = match.play_ahead(rounds.start, len(rounds))
-            else:
-                played = match.play(match.current)
-            self.incumbent.spent += size * len(rounds) + _CALL_COST / self._problem.cost
-            stop = done + int(turns[done : done + len(rounds)].searchsorted(rounds.stop))
-            if stop == done:
-                continue
-            own = slice(None) if stop - done == len(rounds) else turns[done:stop] - rounds.start
-            columns = played.deal.value, played.bid, played.offer.price
-            for kept, column in zip(seen, columns, strict=True):
-                kept[done:stop] = column.reshape(size, -1)[:, own].T
-            if problem.game.buyers == 1:
-                buyer.last_prices[:] = seen[2, stop - 1]
-            else:
-                mine: Any = problem.buyer == played.deal.buyer.reshape(size, -1)[:, own].T
-                seen[:, done:stop] *= mine
-                latest = len(mine) - 1 - mine[::-1].argmax(axis=0)
-                prices = seen[2, done + latest, match.slots]
-                np.copyto(buyer.last_prices, prices, where=mine.any(axis=0))
-            done = stop
-        del buyer.chosen  # or every fork would copy it
-        shape = self.rung.copies, self.rung.games
-        revenue = (match.accounts.current.revenue - before).reshape(shape)
-        value, bid, price = (each.T.reshape(*shape, len(turns)) for each in seen)
-        return Rollouts(value, bid, price, revenue)
+        is_used = np.bincount(rules.ravel(), minlength=1) > 0
+        table = [self.incumbent.rules[number] for number in np.flatnonzero(is_used)] or [Rule()]
+        shape = len(rules), self.rung.games
+        script = Script(
+            first=first,
+            table=np.array(table),
+            chosen=np.zeros((len(rules), count), np.int64),
+            turns=np.full(count, -1),
+            seen=np.zeros((3, len(turns), shape[0] * shape[1]), np.float32),
+            revenue=np.zeros(shape[0] * shape[1]),
+        )
+        script.chosen[:, turns - first] = (is_used.cumsum() - 1)[rules]
+        script.turns[turns - first] = np.arange(len(turns))
+        blocks = self._blocks(first, last, turns, any(rule.reads_prices for rule in table))
+        # Copies without a row are charged for too, so that saved audits repeat with the same plans.
+        self.incumbent.spent += self._slots * count + len(blocks) * _CALL_COST / problem.cost
+        games.play(script, blocks)
+        value, bid, price = (each.T.reshape(*shape, len(turns)) for each in script.seen)
+        return Rollouts(value, bid, price, script.revenue.reshape(shape))
 
-    def _blocks(self, first: int, last: int, turns: Ints, reads_prices: bool) -> Iterator[range]:
+    @property
+    def _slots(self) -> int:
+        return self.rung.games * self.rung.copies
+
+    def _blocks(self, first: int, last: int, turns: Ints, reads_prices: bool) -> list[range]:
         """Spans of rounds for one call each, in which no bid depends on a price of the span."""
-        length = max(1, _BLOCK_ROWS // len(self._episodes)) if self._plays_ahead else 1
+        length = max(1, _BLOCK_ROWS // self._slots) if self._plays_ahead else 1
         edges = {*range(first, last + 1, length), last + 1}
         if reads_prices:
             edges.update((turns + 1).tolist())
-        return itertools.starmap(range, itertools.pairwise(sorted(edges)))
+        return list(itertools.starmap(range, itertools.pairwise(sorted(edges))))
