@@ -7,7 +7,8 @@ reference to it follows.
 import random
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -66,6 +67,17 @@ def set_state(generator: Any, state: Any) -> None:
         generator.setstate(state)
     else:
         generator.set_state(state)
+
+
+@contextmanager
+def restored(generators: Iterable[Any]) -> Iterator[None]:
+    """Afterwards the generators are as they were."""
+    states = [(each, get_state(each)) for each in generators]
+    try:
+        yield
+    finally:
+        for generator, state in states:
+            set_state(generator, state)
 
 
 def next_draw(generator: Any) -> float:

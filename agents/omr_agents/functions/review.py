@@ -2,11 +2,10 @@
 
 import functools
 import inspect
-import random
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from gymnasium.spaces import Box, Space
 
 from omr_agents.functions.caller import Caller
 from omr_env.arrays import Doubles, Floats, Ints
+from omr_env.policies.generators import get_state, global_generators, next_draw, restored
 
 _MOST_TURNS = 1000  # of a game that are recorded
 _ROUNDING = 1e-4  # float32 networks round differently in batches of different sizes
@@ -102,44 +102,27 @@ def _differs_alone(
         for seen, _ in games[game]:
             actions.append(caller(_ALONE, seen[None].copy())[0])
             if interrupted:
-                with _generators_put_back():
+                with restored(global_generators()):
                     caller(_ALONE + 1, games[game - 1][0][0][None].copy())
         return np.array(actions)
 
     for game, turns in enumerate(games):
         expected = np.array([action for _, action in turns])
-        with _generators_put_back() as has_drawn:
+        with restored(global_generators()):
+            before = _global_states()
             alone = replay(game)
-            samples = has_drawn()
+            samples = _global_states() != before
         if samples:  # so give it the same draws again, with another game's calls in between
-            with _generators_put_back():
+            with restored(global_generators()):
                 expected = replay(game, interrupted=True)
         if not np.allclose(alone, expected, rtol=0, atol=_ROUNDING):
             return True
     return False
 
 
-@contextmanager
-def _generators_put_back() -> Iterator[Callable[[], bool]]:
-    """Undo draws from the global generators. What it yields says whether there have been any."""
-    torch = sys.modules.get("torch")
-
-    def states() -> tuple[Any, Any, Any]:
-        return random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
-
-    def has_drawn() -> bool:
-        python, numpy, of_torch = states()
-        same = python == before[0] and all(map(np.array_equal, numpy, before[1]))
-        return not same or (torch is not None and not torch.equal(of_torch, before[2]))
-
-    before = states()
-    try:
-        yield has_drawn
-    finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])  # noqa: NPY002
-        if torch is not None:
-            torch.set_rng_state(before[2])
+def _global_states() -> list[tuple[str, float]]:
+    # PyTorch's state is too long to be written in full, so the next draw is compared as well.
+    return [(repr(get_state(each)), next_draw(each)) for each in global_generators()]
 
 
 def warn_of_unused_lstm(name: str, function: Callable[..., Any]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import wait
-from typing import Any, Self
+from typing import Any
 
 from omr_env.errors import InputError
 from omr_env.kernels.cache import warm_up
@@ -27,7 +27,7 @@ class Unsent(str):
 
 
 class Dispatcher:
-    """Does any of its jobs in up to `workers` processes, which end when the `with` block does."""
+    """Does any of its jobs in up to `workers` processes, which end when it is closed."""
 
     def __init__(
         self, jobs: Sequence[Callable[[], Any]], workers: int, board: Board | None
@@ -47,10 +47,7 @@ class Dispatcher:
             service = partial(serve_inherited, self._jobs, self._inherited)
         self._pool = WorkerPool(service, fork=self.forks)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._pool.close()
         for pipe in self._busy:
             self._close_tasks(pipe)

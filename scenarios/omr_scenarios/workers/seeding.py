@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 from omr_env.policies.generators import (
     are_globals_seeded,
     generators_among,
-    get_state,
     global_generators,
     reseed,
-    set_state,
+    restored,
 )
 from omr_scenarios.workers.user_code import walk
 
@@ -30,16 +29,14 @@ def seeded(job: object, seed: int, name: str) -> Iterator[list[Any]]:
     them. Afterwards they are as they were."""
     key = int.from_bytes(hashlib.sha256(repr((int(seed), name)).encode()).digest()[:8])
     generators = _generators(job)
-    states = [(each, get_state(each)) for each in generators.values()]
     token = are_globals_seeded.set(True)
     try:
-        for own_name, generator in generators.items():
-            reseed(generator, key, own_name)
-        yield list(generators.values())
+        with restored(generators.values()):
+            for own_name, generator in generators.items():
+                reseed(generator, key, own_name)
+            yield list(generators.values())
     finally:
         are_globals_seeded.reset(token)
-        for generator, state in states:
-            set_state(generator, state)
 
 
 def _generators(job: object) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
@@ -118,7 +118,7 @@ def _in_workers(
     numbers, work = list(jobs), list(jobs.values())
     work += [partial(probe, lineups, 2)] * count
     probes = range(len(jobs), len(work))
-    with Dispatcher(work, count, board) as dispatcher:
+    with closing(Dispatcher(work, count, board)) as dispatcher:
         ways: list[UserModules | None] = [None] if dispatcher.forks else [*ways_to_send(work)]
         for modules in ways:
             needed = probes if lineups or len(ways) > 1 else ()
