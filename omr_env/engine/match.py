@@ -125,7 +125,8 @@ class Match:
             self.history = History(
                 game.setting, size, game.buyers, for_seller=lineup.seller_observes
             )
-        self.seller = None if lineup.seller is None else ScriptedSeller(game, size, lineup.seller)
+        seller = lineup.seller
+        self.seller = None if seller is None else ScriptedSeller(game.setting, size, seller)
         self.buyers = ScriptedBuyers(game, size, lineup.teams) if lineup.teams else None
         self.current = self.dealer.closed(self.slots)
         self._reacts = game.market.reacts

@@ -9,7 +9,7 @@ from omr_env.arrays import Doubles, Floats, Ints
 from omr_env.errors import InputError
 from omr_env.game import Game
 from omr_env.kernels.streams import Stream, stream_keys
-from omr_env.observations import Observation
+from omr_env.observations import Observation, Setting
 from omr_env.policies.adapters import EachSeller, batch_buyer
 from omr_env.policies.batch import BatchBuyer, BatchOutcome, BatchPlayer, BatchSeller, BatchView
 from omr_env.policies.single import Buyer, Seller
@@ -56,8 +56,8 @@ def form_teams(game: Game, buyers: Buyers) -> list[Team]:
 class ScriptedSeller:
     """Calls a seller's policy for a batch of games, and checks the offers that it returns."""
 
-    def __init__(self, game: Game, size: int, seller: BatchSeller) -> None:
-        self.policy = seller.spawn(game.setting, size)
+    def __init__(self, setting: Setting, size: int, seller: BatchSeller) -> None:
+        self.policy = seller.spawn(setting, size)
         self.is_kernel = self.policy._is_kernel
 
     def reset(self, slots: Ints, seeds: Ints, episodes: Ints) -> None:

@@ -5,25 +5,22 @@ inside, and the random prices, the delay and the update coin stay as they are.
 """
 
 import copy
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from omr_agents.sellers.analysis import Analysis, analyses, control_of, facts_of
-from omr_agents.sellers.delayed.transcript import seller_deal, teach
 from omr_agents.sellers.delayed.wrapper import DelayWrapper
 from omr_agents.sellers.fixed import FixedPrice
+from omr_agents.sellers.inner import InnerGame, seller_deal
 from omr_agents.sellers.omr import OMR
 from omr_agents.sellers.sum import SUM
 from omr_agents.sellers.terms import Terms, raise_each
 from omr_env.arrays import Floats, Ints
-from omr_env.engine.players import AnySeller, ScriptedSeller
-from omr_env.game import Game
+from omr_env.engine.players import AnySeller
 from omr_env.observations import Setting
 from omr_env.policies.adapters import batch_seller
 from omr_env.policies.batch import BatchOutcome, BatchSeller, BatchView
-from omr_env.protocol.history import History
 from omr_env.protocol.records import Deal, Offer
 
 _ROWS_AT_ONCE = 2**16
@@ -57,19 +54,13 @@ class Deployed(BatchSeller):
         return self._template.plays_ahead and not self._template.observes
 
     def bytes_per_slot(self, setting: Setting) -> int:
-        window = History.bytes_per_game(setting, 1) if self._template.observes else 0
-        return self._template.bytes_per_slot(self._terms.lengthened(setting)) + window
+        return InnerGame.bytes_per_slot(self._template, self._terms.lengthened(setting))
 
     def allocate(self, slots: int) -> None:
-        setting = self._terms.lengthened(self.setting)
-        self._player = ScriptedSeller(Game(**dataclasses.asdict(setting)), slots, self._template)
-        observes = self._template.observes
-        self._window = History(setting, slots, 1, for_seller=True) if observes else None
+        self._inner = InnerGame.of(self._template, self._terms.lengthened(self.setting), slots)
 
     def reset(self, slots: Ints) -> None:
-        self._player.policy.begin(slots, self.keys[slots])
-        if self._window is not None:
-            self._window.reset(slots)
+        self._inner.begin(slots, self.keys[slots])
         terms = self._terms
         step = max(1, _ROWS_AT_ONCE // max(1, len(slots))) if self.plays_ahead else 1
         for start in range(0, terms.past_rounds, step):
@@ -77,22 +68,22 @@ class Deployed(BatchSeller):
             rows = np.tile(past, len(slots))
             deal = seller_deal(np.repeat(slots, len(past)), rows + 1, terms.contexts[rows])
             if self.plays_ahead:
-                self._player.play_ahead(deal, terms.bids[rows])
+                self._inner.seller.play_ahead(deal, terms.bids[rows])
             else:
-                own = self._player.commit(deal, self._window)
-                teach(self._player, self._window, deal, own, terms.bids[rows])
+                self._inner.learn(deal, self._inner.commit(deal), terms.bids[rows])
 
     def commit(self, view: BatchView) -> Offer:
         deal = self._later(view)
-        self._pending = deal, self._player.commit(deal, self._window)
+        self._pending = deal, self._inner.commit(deal)
         return self._at_least_the_minimum(view, self._pending[1])
 
     def learn(self, view: BatchView, outcome: BatchOutcome) -> None:
         """It learns what the bid would have done at its own price, as it does under a delay."""
-        teach(self._player, self._window, *self._pending, outcome.bid)
+        self._inner.learn(*self._pending, outcome.bid)
 
     def play_ahead(self, view: BatchView, bids: Floats) -> Offer:
-        return self._at_least_the_minimum(view, self._player.play_ahead(self._later(view), bids))
+        own = self._inner.seller.play_ahead(self._later(view), bids)
+        return self._at_least_the_minimum(view, own)
 
     def _later(self, view: BatchView) -> Deal:
         return seller_deal(view.slots, view.round + self._terms.past_rounds, view.context)

@@ -1,20 +1,16 @@
 """A buyer's private copy of the seller."""
 
-import dataclasses
-
 import numpy as np
 
+from omr_agents.sellers.inner import InnerGame, seller_deal
 from omr_env.arrays import Floats, Ints, Keys
-from omr_env.engine.players import ScriptedSeller
-from omr_env.game import Game
 from omr_env.kernels.streams import uniforms
 from omr_env.observations import Setting
 from omr_env.policies.batch import BatchSeller
 from omr_env.policies.copying import fork
 from omr_env.policies.generators import generators_among, reseed
 from omr_env.policies.references import outside_functions, parts_of
-from omr_env.protocol.history import History
-from omr_env.protocol.records import Deal, Offer, Played
+from omr_env.protocol.records import Deal, Offer
 
 _BUILT_IN = ("omr_env", "omr_agents")
 _COINS = -1  # a counter of the buyer's stream that no round has
@@ -42,51 +38,42 @@ class Replica:
         self, template: BatchSeller, setting: Setting, slots: int, *, reseeds: bool
     ) -> None:
         self._reseeds = reseeds
-        self._seller = ScriptedSeller(Game(**dataclasses.asdict(setting)), slots, template)
-        self._history = History(setting, slots, 1, for_seller=True) if template.observes else None
+        self._game = InnerGame.of(template, setting, slots)
         self._plays_ahead = template.plays_ahead and not template.observes
         self._pending: tuple[Deal, Offer] | None = None
 
-    @staticmethod
-    def bytes_per_slot(template: BatchSeller, setting: Setting) -> int:
-        history = History.bytes_per_game(setting, 1) if template.observes else 0
-        return template.bytes_per_slot(setting) + history
+    bytes_per_slot = staticmethod(InnerGame.bytes_per_slot)
 
     def begin(self, slots: Ints, buyers_keys: Keys) -> None:
         keys = uniforms(buyers_keys, np.full(len(slots), _COINS)).view(np.uint64)
         self._reseed(keys[:1], "before reset")
-        self._seller.policy.begin(slots, keys)
+        self._game.begin(slots, keys)
         self._reseed(keys[:1], "after reset")
-        if self._history is not None:
-            self._history.reset(slots)
 
     def _reseed(self, keys: Keys, when: str) -> None:
         """Generators that the seller made itself would otherwise repeat the real seller's draws."""
         if self._reseeds and len(keys):
-            parts = parts_of([self._seller.policy], enter_functions=False).values()
+            parts = parts_of([self._game.seller.policy], enter_functions=False).values()
             for number, generator in enumerate(generators_among(parts)):
                 reseed(generator, int(keys[0]), f"{when} {number}")
 
     def quote(self, slots: Ints, rounds: Ints, contexts: Floats) -> Floats:
         """Its prices for these rounds. `settle` must follow."""
-        deal = _deal(slots, rounds, contexts)
-        self._pending = deal, self._seller.commit(deal, self._history)
+        deal = seller_deal(slots, rounds, np.ascontiguousarray(contexts))
+        self._pending = deal, self._game.commit(deal)
         return self._pending[1].price
 
     def settle(self, bids: Floats, prices: Floats) -> None:
         """End the quoted rounds as if it had posted `prices`."""
         assert self._pending is not None
         (deal, own), self._pending = self._pending, None
-        bids, posted = np.array(bids), Offer(own.weights, np.array(prices))
-        if self._history is not None:
-            self._history.record(deal, posted, bids)
-        revenue = (prices * (prices <= bids)).astype(np.float64)
-        self._seller.learn(Played(deal, posted, bids, revenue, np.zeros(len(bids))))
+        self._game.learn(deal, Offer(own.weights, np.array(prices)), np.array(bids))
 
     def play(self, slots: Ints, rounds: Ints, contexts: Floats, bids: Floats) -> None:
         """Play rounds whose prices the buyer never saw. A slot's rows are in order of round."""
         if self._plays_ahead:
-            self._seller.play_ahead(_deal(slots, rounds, contexts), bids)
+            deal = seller_deal(slots, rounds, np.ascontiguousarray(contexts))
+            self._game.seller.play_ahead(deal, bids)
             return
         order = np.argsort(rounds, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
@@ -98,9 +85,3 @@ def _holds_a_users_batch_seller(template: BatchSeller) -> bool:
         isinstance(part, BatchSeller) and type(part).__module__.partition(".")[0] not in _BUILT_IN
         for part in parts_of([template], enter_functions=False).values()
     )
-
-
-def _deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
-    """A seller is shown neither the buyer nor the value, so both are left at 0."""
-    nobody, no_value = np.zeros(len(slots), np.int64), np.zeros(len(slots), np.float32)
-    return Deal(slots, rounds, nobody, np.ascontiguousarray(contexts), no_value)

@@ -11,25 +11,22 @@ game has not begun, and a new seller is asked for a first price.
 """
 
 import contextlib
-import dataclasses
 import math
 
 import numpy as np
 
 from omr_agents.sellers.delay_buffer import DelayBuffer, exchange
 from omr_agents.sellers.delayed.quoting import can_quote, quote_and_play
-from omr_agents.sellers.delayed.transcript import Transcript, seller_deal, teach
+from omr_agents.sellers.delayed.transcript import Transcript
 from omr_agents.sellers.expert import blank_offer
+from omr_agents.sellers.inner import InnerGame, seller_deal
 from omr_agents.sellers.terms import has_history
 from omr_env.arrays import Floats, Ints, Keys
-from omr_env.engine.players import ScriptedSeller
-from omr_env.game import Game
 from omr_env.kernels.streams import uniforms
 from omr_env.observations import Setting
 from omr_env.policies.batch import BatchSeller, BatchView
 from omr_env.policies.copying import fork
 from omr_env.policies.references import functions_of
-from omr_env.protocol.history import History
 from omr_env.protocol.records import Deal, Offer
 
 # A new Python seller costs several rounds of play. So while the context stays the same, its first
@@ -43,12 +40,10 @@ class LateGame:
         self, template: BatchSeller, setting: Setting, slots: int, held: DelayBuffer
     ) -> None:
         self._template, self._held = template, held
-        self._game = Game(**dataclasses.asdict(setting))
-        self._learner = ScriptedSeller(self._game, slots, template)
-        self._history = History(setting, slots, 1, for_seller=True) if template.observes else None
+        self._inner = InnerGame.of(template, setting, slots)
         self._can_quote = can_quote(self.learner)
         may_copy = setting.dim > 1 and not self._can_quote
-        self._transcript = Transcript(template, self._game, slots, is_needed=may_copy)
+        self._transcript = Transcript(template, setting, slots, is_needed=may_copy)
         self._keys = np.zeros(slots, np.uint64)
         self._pending: tuple[Ints | slice, Deal, Offer] | None = None
         self._stride = max(1, math.ceil(held.delay / _MOST_OPENINGS) * template.runs_in_python)
@@ -58,13 +53,11 @@ class LateGame:
 
     @property
     def learner(self) -> BatchSeller:
-        return self._learner.policy
+        return self._inner.seller.policy
 
     def begin(self, slots: Ints, keys: Keys) -> None:
         self._keys[slots] = keys
-        self.learner.begin(slots, keys)
-        if self._history is not None:
-            self._history.reset(slots)
+        self._inner.begin(slots, keys)
 
     def commit(self, view: BatchView) -> Offer:
         return self._commit(view, self._due(self._held.contexts, view, view.context))
@@ -84,7 +77,7 @@ class LateGame:
                 _put(offer, rows, quote_and_play(self.learner, deal, bids[rows], today))
             elif len(rows):
                 self._transcript.record(deal, bids[rows])
-                _put(offer, rows, self._learner.play_ahead(deal, bids[rows]))
+                _put(offer, rows, self._inner.seller.play_ahead(deal, bids[rows]))
             return offer
         # A copy is needed in every round, so the rounds cannot be played at once.
         offer, order = blank_offer(view), np.argsort(view.round, kind="stable")
@@ -116,7 +109,7 @@ class LateGame:
         moved = begun[differs.any(axis=1)] if np.count_nonzero(differs) else begun[:0]
         if len(moved):
             quoted = self._quote(self._late(view, view.context, moved))
-        own = self._learner.commit(deal, self._history)
+        own = self._inner.commit(deal)
         self._pending = rows, deal, own
         _put(offer, rows, own)
         if len(moved):
@@ -128,24 +121,24 @@ class LateGame:
             return
         (rows, deal, own), self._pending = self._pending, None
         self._transcript.record(deal, bids[rows])
-        teach(self._learner, self._history, deal, own, bids[rows])
+        self._inner.learn(deal, own, bids[rows])
 
     def _quote(self, deal: Deal) -> Offer:
         """What the learner would commit in `deal`. Asking must not change it."""
         if self._can_quote:
-            return self._learner.commit(deal, self._history)
+            return self._inner.commit(deal)
         # If a copy fails to answer, copying may be the cause. If not, the replay fails too.
         with contextlib.suppress(Exception):
             if stand_in := fork(
-                self._learner, self._shared(), borrows=not self._transcript.is_kept
+                self._inner.seller, self._shared(), borrows=not self._transcript.is_kept
             ):
-                return stand_in.commit(deal, self._history)
+                return stand_in.commit(deal, self._inner.history)
         return self._transcript.quote(deal, self._keys[deal.slots])
 
     def _shared(self) -> list[object]:
         """What the template holds, such as a trained model, is shared by all its players anyway."""
         template = self._template
-        return [self._game.setting, *vars(template).values(), *functions_of(vars(template))]
+        return [self.learner.setting, *vars(template).values(), *functions_of(vars(template))]
 
     def _opening_offer(self, view: BatchView) -> Offer:
         """An offer with the rows up to round D filled in."""
@@ -164,14 +157,13 @@ class LateGame:
         return offer
 
     def _first_offer(self, slots: Ints, draws: Ints, contexts: Floats) -> Offer:
-        size, setting = len(slots), self._game.setting
+        size, setting = len(slots), self.learner.setting
         if has_history(self._template):  # a new seller would have to learn it all again
             return self._quote(seller_deal(slots, np.ones(size, np.int64), contexts))
-        opener, places = ScriptedSeller(self._game, size, self._template), np.arange(size)
+        opener, places = InnerGame.of(self._template, setting, size), np.arange(size)
         # Counters below 0 are ones that the learner has no round for.
-        opener.policy.begin(places, uniforms(self._keys[slots], -1 - draws).view(np.uint64))
-        history = None if self._history is None else History(setting, size, 1, for_seller=True)
-        return opener.commit(seller_deal(places, np.ones(size, np.int64), contexts), history)
+        opener.begin(places, uniforms(self._keys[slots], -1 - draws).view(np.uint64))
+        return opener.commit(seller_deal(places, np.ones(size, np.int64), contexts))
 
 
 def _put(offer: Offer, rows: Ints | slice, part: Offer) -> None:

@@ -4,13 +4,12 @@ import warnings
 
 import numpy as np
 
-from omr_env.arrays import Floats, Ints, Keys
-from omr_env.engine.players import ScriptedSeller
+from omr_agents.sellers.inner import InnerGame, seller_deal
+from omr_env.arrays import Floats, Keys
 from omr_env.errors import InputError
-from omr_env.game import Game
+from omr_env.observations import Setting
 from omr_env.policies.batch import BatchSeller
-from omr_env.protocol.history import History
-from omr_env.protocol.records import Deal, Offer, Played
+from omr_env.protocol.records import Deal, Offer
 
 # Contexts and bids that are kept for one game: 4,096 rounds in 3 dimensions. A replay in every
 # round of such a game already plays 8 million rounds.
@@ -23,12 +22,14 @@ class Transcript:
     It is kept from round 1, because a seller may stop being copyable in any round.
     """
 
-    def __init__(self, template: BatchSeller, game: Game, slots: int, *, is_needed: bool) -> None:
-        self._template, self._game = template, game
-        self._most_rounds = _MOST_NUMBERS // (game.setting.dim + 1)
-        self.is_kept = is_needed and game.rounds <= self._most_rounds
-        shape = slots, game.rounds * self.is_kept
-        self._contexts = np.zeros((*shape, game.setting.dim), np.float32)
+    def __init__(
+        self, template: BatchSeller, setting: Setting, slots: int, *, is_needed: bool
+    ) -> None:
+        self._template, self._setting = template, setting
+        self._most_rounds = _MOST_NUMBERS // (setting.dim + 1)
+        self.is_kept = is_needed and setting.rounds <= self._most_rounds
+        shape = slots, setting.rounds * self.is_kept
+        self._contexts = np.zeros((*shape, setting.dim), np.float32)
         self._bids = np.zeros(shape, np.float32)
 
     def record(self, deal: Deal, bids: Floats) -> None:
@@ -40,16 +41,14 @@ class Transcript:
         """What new sellers with these keys commit in `deal`, after replaying the rounds before."""
         self._warn_or_refuse()
         size = len(deal.slots)
-        seller, places = ScriptedSeller(self._game, size, self._template), np.arange(size)
-        seller.policy.begin(places, keys)
-        observes = self._template.observes
-        history = History(self._game.setting, size, 1, for_seller=True) if observes else None
+        game, places = InnerGame.of(self._template, self._setting, size), np.arange(size)
+        game.begin(places, keys)
         for round_ in range(1, int(deal.round.max())):
             rows = np.flatnonzero(deal.round > round_)
             past = deal.slots[rows], round_ - 1
             earlier = seller_deal(rows, np.full(len(rows), round_), self._contexts[past])
-            teach(seller, history, earlier, seller.commit(earlier, history), self._bids[past])
-        return seller.commit(seller_deal(places, deal.round, deal.context), history)
+            game.learn(earlier, game.commit(earlier), self._bids[past])
+        return game.commit(seller_deal(places, deal.round, deal.context))
 
     def _warn_or_refuse(self) -> None:
         name = getattr(self._template, "name", type(self._template).__name__)
@@ -67,19 +66,3 @@ class Transcript:
             "in a time that grows with the square of the rounds",
             stacklevel=1,
         )
-
-
-def seller_deal(slots: Ints, rounds: Ints, contexts: Floats) -> Deal:
-    """A seller is shown neither the buyer nor the value, so both are left at 0."""
-    size = len(slots)
-    return Deal(slots, rounds, np.zeros(size, np.int64), contexts, np.zeros(size, np.float32))
-
-
-def teach(
-    seller: ScriptedSeller, history: History | None, deal: Deal, own: Offer, bids: Floats
-) -> None:
-    """Tell a seller what these bids would have done at the prices that it has just committed."""
-    if history is not None:
-        history.record(deal, own, bids)
-    revenue = (own.price * (own.price <= bids)).astype(np.float64)
-    seller.learn(Played(deal, own, bids, revenue, np.zeros(len(bids))))

@@ -18,6 +18,7 @@ from omr_agents.sellers.delay_buffer import (
 )
 from omr_agents.sellers.delayed.late_game import LateGame
 from omr_agents.sellers.expert import ExpertSeller, blank_offer
+from omr_agents.sellers.inner import InnerGame
 from omr_agents.sellers.omr import OMR
 from omr_agents.sellers.pricing_loop import (
     EXPERT_DRAW,
@@ -37,7 +38,6 @@ from omr_env.limits import MAX_ROUNDS
 from omr_env.observations import Setting
 from omr_env.policies.adapters import batch_seller
 from omr_env.policies.batch import BatchOutcome, BatchSeller, BatchView
-from omr_env.protocol.history import History
 from omr_env.protocol.records import Offer
 
 
@@ -80,9 +80,7 @@ class DelayWrapper(BatchSeller):
         return streams[:, EXPERT_DRAW] ^ streams[:, EXPERT_SET]
 
     def bytes_per_slot(self, setting: Setting) -> int:
-        inner = self._template.bytes_per_slot(setting)
-        if self._template.observes:
-            inner += History.bytes_per_game(setting, 1)
+        inner = InnerGame.bytes_per_slot(self._template, setting)
         length = DelayBuffer.length(self._delay_in(setting), setting)
         return inner + 4 * (setting.dim + 1) * length + 64
 
