@@ -73,3 +73,11 @@ def test_pickled_players_play_the_same():
     assert len(stored) == 15
     for case in stored.values():
         assert_plays_the_same(*case)
+
+
+@pytest.mark.parametrize("inner", ["rule", "fixed", "nested", "observing"])
+def test_a_game_against_a_delayed_seller_goes_on_from_its_pickle(inner):
+    sample = FIXTURES / "pickles-f334dbe" / "delayed-in-play.pickle.xz"
+    pickled, expected = pickle.loads(lzma.decompress(sample.read_bytes()))[inner]
+    env = pickle.loads(pickled)
+    np.testing.assert_allclose([env.step([0.9])[0] for _ in expected], expected, atol=1e-6)

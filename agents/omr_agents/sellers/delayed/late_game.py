@@ -12,6 +12,7 @@ game has not begun, and a new seller is asked for a first price.
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,12 @@ class LateGame:
         self._openers = max(1, _OPENING_BYTES // template.bytes_per_slot(setting))
         self._opened_at = np.zeros((slots, setting.dim), np.float32)
         self._opening = Offer(np.zeros_like(self._opened_at), np.zeros(slots, np.float32))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_inner" not in state:  # pickled by version 0.2, which kept no transcript
+            self._inner = InnerGame(vars(self).pop("_learner"), vars(self).pop("_history"))
+            self._transcript = Transcript(self._template, self.learner.setting, 0, is_needed=False)
 
     @property
     def learner(self) -> BatchSeller:
