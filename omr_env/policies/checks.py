@@ -71,9 +71,9 @@ def warn_of_repeated_draws(policy: object, in_another_game: object) -> None:
 
 @contextmanager
 def warning_of_global_randomness() -> Iterator[None]:
-    before = _global_random_state()
+    before = global_random_state()
     yield
-    if _global_random_state() != before:
+    if global_random_state() != before:
         effect = "the seed does not fix these results"
         if are_globals_seeded.get():
             effect = "episodes that are compared do not share their draws, and gains are noisier"
@@ -84,7 +84,8 @@ def warning_of_global_randomness() -> Iterator[None]:
         )
 
 
-def _global_random_state() -> tuple[Any, ...]:
+def global_random_state() -> tuple[Any, ...]:
+    """It changes with every draw from `np.random` or `random`."""
     legacy: Any = np.random.get_state(legacy=False)  # noqa: NPY002
     return (
         repr(legacy["state"].get("pos")),

@@ -1,7 +1,6 @@
 """Opens a Stable-Baselines3 checkpoint, and turns its policy into bids."""
 
 import io
-import random
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from omr_env.arrays import Doubles, Floats
 from omr_env.envs.actions import BidEncoding
 from omr_env.errors import InputError
 from omr_env.observations import Observation
+from omr_env.policies.generators import global_generators, restored
 
 
 @contextmanager
@@ -33,16 +33,11 @@ def one_thread() -> Iterator[None]:
 @contextmanager
 def seeded(*entropy: int) -> Iterator[None]:
     """Seed the global generators that Stable-Baselines3 draws from, and put them back after."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
     seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-    try:
-        with torch.random.fork_rng(devices=[]), one_thread():
-            torch.default_generator.manual_seed(seed)
-            np.random.seed(seed)  # noqa: NPY002
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
+    with restored(global_generators()), one_thread():
+        torch.default_generator.manual_seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        yield
 
 
 def is_recurrent(content: bytes) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 from omr_env.errors import InputError
 from omr_env.storage import read_json_object
-from omr_scenarios.spec.sources import paths_in, to_toml
+from omr_scenarios.spec.sources import map_paths, paths_in, to_toml, without_key
 
 _OURS = ("omr_env", "omr_agents", "omr_scenarios")  # the rules' version speaks for these
 
@@ -67,19 +67,10 @@ def warn_of_changed_inputs(summary_file: Path, resolved: dict[str, Any]) -> None
 
 def settings_digests(data: dict[str, Any]) -> dict[str, str]:
     """One for each key of a scenario. Files count by name, so that a project can move."""
-    plain = _placeless(tomllib.loads(to_toml(data, Path())))
-    texts = {key: json.dumps(value, sort_keys=True) for key, value in plain.items()}
+    written = without_key(tomllib.loads(to_toml(data, Path())), "python_path")
+    plain = map_paths(written, lambda path: Path(path).name)
+    texts = {key: json.dumps(value, sort_keys=True, default=str) for key, value in plain.items()}
     return {key: hashlib.sha256(text.encode()).hexdigest() for key, text in texts.items()}
-
-
-def _placeless(data: Any, key: str = "") -> Any:
-    if isinstance(data, dict):
-        return {key: _placeless(each, key) for key, each in data.items() if key != "python_path"}
-    if isinstance(data, list):
-        return [_placeless(each, key) for each in data]
-    if isinstance(data, str):
-        return Path(data).name if key == "path" else data
-    return data if isinstance(data, int | float) else str(data)
 
 
 def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:

@@ -81,7 +81,7 @@ def _parse(raw: bytes, path: Path) -> dict[str, Any]:
 
 def anchor_paths(data: Any, folder: Path) -> Any:
     """A copy of `data` whose relative paths start from `folder`."""
-    return _map_paths(data, lambda path: str(_absolute(path, folder)))
+    return map_paths(data, lambda path: str(_absolute(path, folder)))
 
 
 def _absolute(path: str | os.PathLike[str], folder: Path) -> Path:
@@ -95,7 +95,7 @@ def _absolute(path: str | os.PathLike[str], folder: Path) -> Path:
 
 def paths_in(data: Any) -> list[Path]:
     found: list[Path] = []
-    _map_paths(data, lambda path: found.append(Path(path)))
+    map_paths(data, lambda path: found.append(Path(path)))
     return found
 
 
@@ -116,16 +116,23 @@ def to_toml(data: dict[str, Any], folder: Path) -> str:
         except ValueError:  # on another Windows drive
             return path
 
-    return tomli_w.dumps(_plain(_map_paths(data, relative)))
+    return tomli_w.dumps(_plain(map_paths(data, relative)))
 
 
-def _map_paths(data: Any, change: Callable[[str], object], key: str = "") -> Any:
+def map_paths(data: Any, change: Callable[[str], object], key: str = "") -> Any:
     if isinstance(data, dict):
-        return {name: _map_paths(value, change, name) for name, value in data.items()}
+        return {name: map_paths(value, change, name) for name, value in data.items()}
     if isinstance(data, list):
-        return [_map_paths(value, change, key) for value in data]
+        return [map_paths(value, change, key) for value in data]
     is_path = key in ("path", "python_path") and isinstance(data, str | os.PathLike)
     return change(os.fspath(data)) if is_path and not str(data).startswith(UNSAVED) else data
+
+
+def without_key(data: Any, key: str) -> Any:
+    """A copy that lacks the key at every depth."""
+    if isinstance(data, dict):
+        return {name: without_key(value, key) for name, value in data.items() if name != key}
+    return [without_key(value, key) for value in data] if isinstance(data, list) else data
 
 
 def _plain(data: Any) -> Any:

@@ -22,7 +22,7 @@ from omr_scenarios.editions import LATEST
 from omr_scenarios.ppo.buyer import ZIP_ERRORS
 from omr_scenarios.results import RESULT_FILES, SUMMARY, Result, check_destination
 from omr_scenarios.spec.scenario import Scenario
-from omr_scenarios.spec.sources import paths_in, to_toml
+from omr_scenarios.spec.sources import paths_in, to_toml, without_key
 
 CHECKPOINT = "resume.zip"
 _PLAN, _STATE = "training.json", "state"
@@ -152,15 +152,9 @@ def _fingerprint(table: Any) -> Any:
     """Files count by their contents, so that they may be moved but not edited."""
     if not isinstance(table, dict | list):
         return table
-    plain = tomllib.loads(to_toml({"table": _without_paths(table)}, Path()))
+    plain = tomllib.loads(to_toml({"table": without_key(table, "path")}, Path()))
     digest = hashlib.sha256(json.dumps(plain, sort_keys=True).encode())
     for path in filter(Path.is_file, paths_in(table)):
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return {"sha256": digest.hexdigest()}
-
-
-def _without_paths(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _without_paths(value) for key, value in data.items() if key != "path"}
-    return [_without_paths(value) for value in data] if isinstance(data, list) else data

@@ -8,7 +8,6 @@ and the seller is replayed from round 1. No states merge then, so only short gam
 
 import copy
 import pickle
-import random
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,7 +20,7 @@ from omr_env.engine.players import AnySeller
 from omr_env.errors import InputError
 from omr_env.limits import MAX_EXACT_OWN_MOVES
 from omr_env.observations import Setting
-from omr_env.policies.checks import copy_for_a_game
+from omr_env.policies.checks import copy_for_a_game, global_random_state
 from omr_env.policies.generators import generators_among
 from omr_env.policies.references import parts_of
 from omr_env.protocol.history import SELLER, History
@@ -103,7 +102,7 @@ class _StateEnumerator:
         self._freezer = Freezer(template)
 
     def layers(self, allowed: Floats, *, replaying: bool) -> list[Layer]:
-        global_draws, script = _global_generators(), self._script
+        global_draws, script = global_random_state(), self._script
         states: list[Any] = [() if replaying else self._freezer.freeze(self._start())]
         layers, moves = [], 0
         still_to_bid = sum(len(round_.bids(allowed)) for round_ in script)
@@ -125,7 +124,7 @@ class _StateEnumerator:
             surplus: Any = float(round_.value) - prices if round_.other_bid is None else 0.0
             skipped = np.zeros(len(prices), np.int64)
             layers.append(Layer(bids, sold * surplus, sold * prices, 1.0, updated, skipped))
-            if _global_generators() != global_draws:
+            if global_random_state() != global_draws:
                 self._randomness.refuse()
         return layers
 
@@ -230,7 +229,3 @@ class _StateEnumerator:
         if seen is None:
             return _ViewWithoutHistory(deal.context[0], self._setting, deal.round.item())
         return View(seen[0], self._setting, deal.round.item())
-
-
-def _global_generators() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
