@@ -108,13 +108,11 @@ def deliver(
     resume: bool = False,
 ) -> None:
     """Do the work with progress shown, print its result, and save it if asked."""
-    from omr_scenarios.progress import showing_progress
-    from omr_scenarios.running.destination import Destination, log
+    from omr_scenarios.running.destination import Destination
 
     with refusing_bad_input():
         destination = Destination.checked(out, overwrite=overwrite, resume=resume)
-        # A user's policy may print, and standard output is kept for the result.
-        with showing_progress(), printing(log), redirect_stdout(sys.stderr):
+        with working():
             result = work()
         try:
             show(result, as_json, details)
@@ -166,13 +164,20 @@ class _Printer(logging.Handler):
 
 
 @contextmanager
-def printing(log: logging.Logger) -> Iterator[None]:
-    """Show what is logged as it happens, which may be hours before the end."""
+def working() -> Iterator[None]:
+    """Show progress, and what is logged as it happens, which may be hours before the end.
+
+    A user's policy may print. That goes to standard error, as standard output is for the result.
+    """
+    from omr_scenarios.progress import showing_progress
+
+    log = logging.getLogger("omr_scenarios")
     printer, level = _Printer(), log.level
     log.addHandler(printer)
     log.setLevel(logging.INFO)
     try:
-        yield
+        with showing_progress(), redirect_stdout(sys.stderr):
+            yield
     finally:
         log.removeHandler(printer)
         log.setLevel(level)

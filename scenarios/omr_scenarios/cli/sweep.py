@@ -1,7 +1,6 @@
 """`omr sweep`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 
 import typer
@@ -43,17 +42,11 @@ def sweep(
 ) -> None:
     """Run or audit a scenario for every combination of some settings."""
     from omr_env.errors import InputError
-    from omr_scenarios.progress import showing_progress
     from omr_scenarios.spec.grid import parse_grid
     from omr_scenarios.sweeping import sweep as sweeping
 
     try:
-        with (
-            shared.refusing_bad_input(),
-            showing_progress(),
-            shared.printing(sweeping.log),
-            redirect_stdout(sys.stderr),
-        ):
+        with shared.refusing_bad_input(), shared.working():
             axes, flags = parse_grid(grid or []), {"seeds": seeds, "seed": seed}
             for key, value in flags.items():
                 if value is not None and key in axes:

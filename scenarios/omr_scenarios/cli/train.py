@@ -1,7 +1,6 @@
 """`omr train`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -53,7 +52,6 @@ def train(
 ) -> None:
     """Train buyers against one seller, save them, and score them against truthful bids."""
     from omr_env.errors import InputError
-    from omr_scenarios.progress import showing_progress
     from omr_scenarios.training import train as training
     from omr_scenarios.training.checkpoints import CHECKPOINT
 
@@ -68,7 +66,7 @@ def train(
                 f"or --cartel {listed} to train them as one"
             )
         try:
-            with showing_progress(), redirect_stdout(sys.stderr):
+            with shared.working():
                 flags = {"seeds": seeds, "seed": seed}
                 result = training.train(
                     shared.load_scenario(scenario, sellers, assignments, flags),
