@@ -1,6 +1,7 @@
 """A player whose actions come from a function."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self, cast
 
 from omr_agents.functions.caller import Caller, check_function
@@ -15,7 +16,6 @@ from omr_env.policies.batch import BatchPlayer, BatchView
 
 class FunctionPlayer(BatchPlayer):
     _encoding: BidEncoding | OfferEncoding
-    _caller: Caller
     # These defaults also serve players that an earlier release pickled.
     _recurrent = False
     _is_reviewed = False
@@ -42,6 +42,11 @@ class FunctionPlayer(BatchPlayer):
 
     def _action_width(self) -> int:
         return 1
+
+    @cached_property
+    def _caller(self) -> Caller:
+        """`spawn` sets it, but a player that an earlier release pickled in play has none."""
+        return self._new_caller()
 
     def _new_caller(self) -> Caller:
         width = self._action_width()
