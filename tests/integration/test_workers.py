@@ -34,7 +34,7 @@ import rates
 
 if sys.argv[1] == "new":
     threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
-screens._SECONDS_BEFORE_LINES = screens._SECONDS_BETWEEN_LINES = 0
+screens._Log.delay = screens._Log.interval = 0
 rates.RATE = 3
 print("started")
 offset = 0

@@ -3,9 +3,9 @@
 import multiprocessing
 import shutil
 import sys
-import time
+from abc import ABC, abstractmethod
 from importlib import import_module
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.live import Live
@@ -13,7 +13,6 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-_SECONDS_BEFORE_BARS, _SECONDS_BEFORE_LINES, _SECONDS_BETWEEN_LINES = 1, 4, 10
 _MOST_ROWS = 12
 
 
@@ -31,9 +30,16 @@ class Row(NamedTuple):
         return f"{done}about {_duration(max(1, self.seconds_left))} left"
 
 
-class Screen(Protocol):
+class Screen(ABC):
+    delay: float = 1  # seconds before it is first drawn, so that quick work shows nothing
+    interval: float = 0  # the least seconds from one drawing to the next
+    keeps_lines = False  # True of a command's, on which a printed line stays above the progress
+
+    @abstractmethod
     def draw(self, rows: list[Row]) -> None: ...
-    def clear(self) -> None: ...
+
+    def clear(self) -> None:  # noqa: B027
+        """Take away what was drawn, if that can be done."""
 
 
 def watched_screen() -> Screen | None:
@@ -50,11 +56,6 @@ def command_screen() -> Screen:
     return _Bars(console) if console.is_interactive else _Log()
 
 
-def keeps_lines(screen: Screen) -> bool:
-    """Whether it is a command's, on which a printed line stays above the progress."""
-    return isinstance(screen, _Bars | _Log)
-
-
 def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
@@ -65,9 +66,10 @@ def _as_line(rows: list[Row], separator: str = "; ") -> str:
     return separator.join(f"{row.label}: {row.status}" for row in rows[:_MOST_ROWS])
 
 
-class _Bars:
+class _Bars(Screen):
+    keeps_lines = True
+
     def __init__(self, console: Console) -> None:
-        self._due = time.monotonic() + _SECONDS_BEFORE_BARS
         self._live = Live(
             console=console, auto_refresh=False, transient=True, redirect_stdout=False
         )
@@ -75,8 +77,6 @@ class _Bars:
         console.show_cursor()  # a process that is killed or suspended could not bring it back
 
     def draw(self, rows: list[Row]) -> None:
-        if time.monotonic() < self._due:
-            return
         table = Table.grid(padding=(0, 1))
         for row in rows[:_MOST_ROWS]:
             bar = "" if row.share is None else ProgressBar(1, row.share, width=20)
@@ -87,14 +87,12 @@ class _Bars:
         self._live.stop()
 
 
-class _OneLine:
+class _OneLine(Screen):
     def __init__(self) -> None:
-        self._due = time.monotonic() + _SECONDS_BEFORE_BARS
         self._stream, self._shown = sys.stderr, ""
 
     def draw(self, rows: list[Row]) -> None:
-        if time.monotonic() >= self._due:
-            self._show(_as_line(rows)[: shutil.get_terminal_size().columns - 1])
+        self._show(_as_line(rows)[: shutil.get_terminal_size().columns - 1])
 
     def clear(self) -> None:
         self._show("")
@@ -105,17 +103,13 @@ class _OneLine:
             self._shown = line
 
 
-class _NotebookOutput:
+class _NotebookOutput(Screen):
     """One output that is replaced, and left empty. A saved notebook would keep printed lines."""
 
-    def __init__(self) -> None:
-        self._due = time.monotonic() + _SECONDS_BEFORE_BARS
-        self._output: Any = None
+    interval = 1
+    _output: Any = None
 
     def draw(self, rows: list[Row]) -> None:
-        if time.monotonic() < self._due:
-            return
-        self._due = time.monotonic() + _SECONDS_BEFORE_BARS
         shown = {"text/plain": _as_line(rows, "\n")}
         if self._output is None:
             display = import_module("IPython.display").display
@@ -128,16 +122,13 @@ class _NotebookOutput:
             self._output.update({"text/plain": ""}, raw=True)
 
 
-class _Log:
+class _Log(Screen):
+    delay, interval = 4, 10
+    keeps_lines = True
+
     def __init__(self) -> None:
-        self._due = time.monotonic() + _SECONDS_BEFORE_LINES
         self._stream = sys.stderr
 
     def draw(self, rows: list[Row]) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
-            self._stream.write(_as_line(rows) + "\n")
-            self._stream.flush()
-
-    def clear(self) -> None:
-        pass
+        self._stream.write(_as_line(rows) + "\n")
+        self._stream.flush()

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from omr_scenarios.progress.screens import Row, Screen, command_screen, keeps_lines, watched_screen
+from omr_scenarios.progress.screens import Row, Screen, command_screen, watched_screen
 
 _SECONDS_A_TICK = 0.2
 # An estimate waits for this share of the work, and for the paces of its two halves to agree.
@@ -92,7 +92,7 @@ class Display:
         del self._tasks[key]
 
     def announce(self, text: str) -> None:
-        if keeps_lines(self._screen) and text not in self._announced:
+        if self._screen.keeps_lines and text not in self._announced:
             self._announced.add(text)
             with self.drawing, suppress(OSError):
                 print("".join(filter(str.isprintable, text)), file=sys.stderr, flush=True)
@@ -104,10 +104,10 @@ class Display:
             self._screen.clear()
 
     def _draw(self) -> None:
-        untracked = _Task("working", 0)
+        untracked, pause = _Task("working", 0), self._screen.delay
         with suppress(OSError):  # the work goes on without its progress
-            while not self._stopped.wait(_SECONDS_A_TICK):
-                now = time.monotonic()
+            while not self._stopped.wait(max(pause, _SECONDS_A_TICK)):
+                now, pause = time.monotonic(), self._screen.interval
                 # Workers that do the same thing, such as compile, share a row.
                 by_label = {task.label: task for task in list(self._tasks.values())}
                 tasks = list(by_label.values()) or [untracked]

@@ -124,7 +124,7 @@ def test_no_estimate_is_far_too_long(share_at):
 
 
 def test_one_long_step_is_not_silent(capsys, monkeypatch):
-    monkeypatch.setattr(screens, "_SECONDS_BEFORE_LINES", 0)
+    monkeypatch.setattr(screens._Log, "delay", 0)
     with track("unwatched", 1):
         assert tasks._board.get() is None
     said, deadline = "", time.monotonic() + 60
