@@ -17,9 +17,8 @@ from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.comparing.ranking import ranked
 from omr_scenarios.editions import LATEST
-from omr_scenarios.phrases import amount, listed, plus_minus, share
-from omr_scenarios.reports.audit.wording import a_round, left_out_sentences
-from omr_scenarios.reports.floors import floor_in_words
+from omr_scenarios.phrases import amount, at_least, listed, plus_minus, share
+from omr_scenarios.reports.audit.wording import left_out_sentences
 from omr_scenarios.reports.standings import leaders, place
 from omr_scenarios.spec.library import library
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
@@ -177,6 +176,17 @@ def table(summary: CompareSummary) -> list[str]:
         )
     header = ["place", "seller", "strategic revenue", "floor", "truthful revenue", "bids by"]
     return markdown([*header, "gain from round 1", "from the first lie", "ties"], rows)
+
+
+def a_round(revenue: float, summary: CompareSummary) -> str:
+    return amount(revenue / summary.rounds, 3)
+
+
+def floor_in_words(seller: RankedSeller, summary: CompareSummary) -> str:
+    """Unlike a report, a table of many sellers gives each figure its own precision."""
+    if (floor := seller.floor) is None:
+        return "none"
+    return at_least(max(0.0, floor.revenue.ends[0]), floor.revenue, 1 / summary.rounds, 3)
 
 
 def overview(summary: CompareSummary) -> list[str]:

@@ -99,7 +99,7 @@ def _describe(values: Doubles, bids: Doubles, top: float, scale: float) -> str:
     least, most = np.quantile(bids / values.clip(1e-9), [0.1, 0.9], method="nearest")
     if (most - least) * values.mean() < 0.75 * (high - low):
         return f"mostly {_figure(least)} to {_figure(most)} times its value"
-    return f"mostly between {_figure(low * scale)} and {_figure(high * scale)}"
+    return f"mostly between {_figure(scale * low)} and {_figure(scale * high)}"
 
 
 def _figure(number: float) -> str:

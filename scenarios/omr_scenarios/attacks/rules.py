@@ -1,6 +1,7 @@
 """A bidding rule in words."""
 
 from omr_agents.buyers.plan import Rule
+from omr_scenarios.measures.money import with_currency
 from omr_scenarios.phrases import amount
 
 _NEGLIGIBLE_SHIFT = 1e-5  # of the top value: a bid this far below a price is "just under" it
@@ -11,7 +12,7 @@ def rule_in_words(rule: Rule, scale: float, *, rough: bool = False) -> str:
     about = "about " if rough else ""
 
     def priced(share: float) -> str:
-        return about + money(abs(share) * scale, rough=rough)
+        return about + money(scale * abs(share), rough=rough)
 
     def shifted(base: str, by: float) -> str:
         if abs(by) < _NEGLIGIBLE_SHIFT:
@@ -39,5 +40,6 @@ def rule_in_words(rule: Rule, scale: float, *, rough: bool = False) -> str:
 
 def money(number: float, *, rough: bool = False) -> str:
     """To three significant digits, or two if `rough`, without trailing zeros."""
-    text = amount(float(f"{number:.2g}"), 2) if rough else amount(number, 3)
-    return text.rstrip("0").rstrip(".") if "." in text and "^" not in text else text
+    text = amount(float(f"{number:.2g}"), 2) if rough else amount(float(number), 3)
+    text = text.rstrip("0").rstrip(".") if "." in text and "^" not in text else text
+    return with_currency(text, number)

@@ -18,7 +18,6 @@ from omr_scenarios.summaries.audit import (
 )
 from omr_scenarios.summaries.base import Interval
 
-_FIFTHS = 5  # `last_move` is the rise over a fifth of a curve
 _WEAK_SHARE = 0.5  # of the best gain: an attack that finds less disagrees widely
 _NEAR_SHARE = 0.9  # of the best gain: strategies that reach it are about as good for the buyer
 _WIDE_REVENUE = 0.2  # of truthful revenue
@@ -126,14 +125,14 @@ def _beaten_by_a_simpler_attack(scores: Mapping[str, Score], truthful: Score) ->
 
 
 def _still_rising(findings: Mapping[str, AttackResult], utility: float) -> Iterator[str]:
-    """Only if as much training again, at the latest rate, would notably beat the best attack."""
+    """Only if one more rise like its last would take a learner notably past the best attack."""
     best = best_gain({name: each.figures for name, each in findings.items()})
     to_beat = best + NOTABLE_GAIN * abs(utility + best)
     rising = [
         name
         for name, each in findings.items()
         if each.strategy and each.strategy.curve and (rise := last_move(each.strategy.curve)) > 0
-        if each.figures.gain.mean + _FIFTHS * rise > to_beat
+        if each.figures.gain.mean + rise > to_beat
     ]
     if rising:
         yield (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from omr_scenarios.phrases import amount, counted, listed, plus_minus, share
+from omr_scenarios.phrases import Precision, amount, bracketed, counted, listed
 from omr_scenarios.reports.advice_verdicts import (
     IN_WORDS,
     Cases,
@@ -11,18 +11,20 @@ from omr_scenarios.reports.advice_verdicts import (
     proofs,
     recommendation,
     recommended,
+    revenue_share,
 )
 from omr_scenarios.reports.audit.strategies import attack_notes, coarse_sentence
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
+    revenue_precision,
     small_budget_sentences,
     warning_parts,
 )
 from omr_scenarios.reports.document import NextStep, Notes, Part, Table, Title, as_details
-from omr_scenarios.reports.floors import floor_advice
-from omr_scenarios.reports.repeat_buyers import alone_table, signed
-from omr_scenarios.reports.standings import has_proof, place, revenue_plot
+from omr_scenarios.reports.floors import floor_advice, floor_notes
+from omr_scenarios.reports.repeat_buyers import alone_table
+from omr_scenarios.reports.standings import has_proof, place, revenue_plot, twin_parts
 from omr_scenarios.reports.wording import RECORDED_BIDS, further_limits, note
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 
@@ -47,14 +49,13 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
     parts: list[Part] = [
         Title(
             f"omr compare: {summary.scenario}",
-            f"{counted(summary.rounds, 'bid')} replayed in order, one in each round. Amounts are "
-            "totals over all of them, in the file's currency, unless they are said to be per "
-            f"round. {_patience(cases)}",
+            f"{counted(summary.rounds, 'bid')} replayed in order, one in each round. Revenue and "
+            f"savings are totals over all of them. {_patience(cases)}",
         ),
         recommendation(cases, summary),
         exposure(cases, summary),
         proofs(cases),
-        *(each for name, case in cases.items() for each in floor_advice(case, _if(name))),
+        *floor_advice({_if(name): case for name, case in cases.items()}),
         *warning_parts(
             {
                 seller + _if(name): each.warnings
@@ -63,7 +64,13 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
             }
         ),
         *few_rounds(summary),
-        *(each for name, case in cases.items() for each in twin_verdicts(case, _if(name))),
+        *twin_parts(
+            [
+                each
+                for name, case in cases.items()
+                for each in twin_verdicts(case, _if(name), totals=True)
+            ]
+        ),
         *note(*_caveats(cases)),
         first,
         _next_step(cases, has_prices=bool(prices)),
@@ -77,8 +84,13 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         titles = {name: " ".join(f"Each {name} repeat buyer alone".split()) for name in cases}
         parts += as_details(*(alone_table(cases[name], titles[name]) for name in cases))
     for name, case in cases.items():
-        notes = attack_notes(case, only_doubts=True)
-        parts += as_details(*(replace(each, title=each.title + _if(name)) for each in notes))
+        notes = *floor_notes(case), *attack_notes(case, only_doubts=True)
+        parts += as_details(
+            *(
+                replace(each, title=each.title + bracketed(name and f"{name} buyers"))
+                for each in notes
+            )
+        )
     sellers, *reading = setup
     technical = "For specialists: the sellers" + ", as set for patient buyers" * (len(cases) > 1)
     return [*parts, *reading, *further_limits(_limits(cases)), replace(sellers, title=technical)]
@@ -133,9 +145,12 @@ def _final_prices(cases: Cases) -> list[Table]:
     is_one_seller = [own for own, _ in columns.values()] == [seller] * len(cases)
     if is_one_seller and len(set(map(tuple, prices.values()))) == 1:
         prices = {seller: next(iter(prices.values()))}
+    # The cheapest good sets the precision, as prices have no interval to do so.
+    cheapest = min(filter(None, (each.median_bid for each in goods)), default=1.0)
+    price = Precision.of([cheapest], summary.value_scale).mean
     rows = [
-        [each.good, f"{each.rounds:,}", money(each.median_bid, summary)]
-        + [money(column[index], summary) for column in prices.values()]
+        [each.good, f"{each.rounds:,}", price(each.median_bid)]
+        + [price(column[index]) for column in prices.values()]
         for index, each in enumerate(goods)
     ]
     caption = (
@@ -159,11 +174,12 @@ def _saving(seller: RankedSeller, summary: CompareSummary) -> str:
     return money(max(0.0, seller.extra_surplus), summary)
 
 
-def _revenue_change(seller: RankedSeller, summary: CompareSummary) -> str:
+def _revenue_change(seller: RankedSeller) -> str:
     change, truthful = seller.revenue_change, seller.truthful.revenue.mean
     if change == 0 or truthful <= 0:
         return "none"
-    return f"{signed(change * summary.value_scale)} ({share(change, truthful)})"
+    size = revenue_share(seller)
+    return "-+"[change > 0] * size[0].isdigit() + size
 
 
 def _earnings(case: CompareSummary, heading: str) -> Table:
@@ -178,8 +194,8 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
                 money(truthful, case),
                 f"{truthful.mean / flat - 1:+.0%}" if flat else "",
                 _saving(seller, case),
-                _revenue_change(seller, case),
-                plus_minus(strategic, case.value_scale),
+                _revenue_change(seller),
+                revenue_precision(case, totals=True).interval(strategic),
                 "yes" if has_proof(seller) else "no",
             ]
         )
@@ -187,7 +203,7 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
         "place",
         "seller",
         "earns",
-        "against one price",
+        "vs one price",
         "liars save",
         "your change",
         "with lies",

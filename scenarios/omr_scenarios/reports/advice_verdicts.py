@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from omr_scenarios.phrases import Figure, counted, listed, rounded, share
-from omr_scenarios.reports.audit.wording import (
-    who,
-)
+from omr_scenarios.measures.gains import ROUNDING
+from omr_scenarios.phrases import Figure, counted, listed, rounded
+from omr_scenarios.reports.audit.wording import revenue_precision, who
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence, gainers
 from omr_scenarios.reports.standings import has_proof, leaders
@@ -26,7 +25,18 @@ _WELL_SHORT = 0.9  # likewise
 
 
 def money(total: Figure, summary: CompareSummary) -> str:
-    return rounded(total, summary.value_scale, 3)
+    """A total over the table, to the same precision everywhere in the advice."""
+    return revenue_precision(summary, totals=True).mean(total)
+
+
+def price(level: float, summary: CompareSummary) -> str:
+    return rounded(level, summary.value_scale, 3)
+
+
+def revenue_share(seller: RankedSeller) -> str:
+    """The size of the change that lies make to revenue, in whole per cent and with no sign."""
+    size = abs(seller.revenue_change) / max(seller.truthful.revenue.mean, ROUNDING)
+    return f"{size:,.0%}" if size >= 0.005 else "under 1%"
 
 
 def _named(name: str) -> str:
@@ -112,9 +122,10 @@ def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: Com
         for name, case in chosen.items()
         if name is not None
     ]
-    price, revenue = (money(x, summary) for x in ((flat.price, flat.revenue) if flat else (0, 0)))
+    level = price(flat.price if flat else 0, summary)
+    revenue = money(flat.revenue if flat else 0, summary)
     if not earnings:
-        return f"From these bids {single} ({price}) would have earned {revenue}."
+        return f"From these bids {single} ({level}) would have earned {revenue}."
     (name, earned), *others = earnings
     text = f"From these bids {name} would have earned {money(earned, summary)}"
     if flat is not None and flat.revenue > 0:
@@ -122,7 +133,7 @@ def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: Com
         than = f"{abs(lead):.0%} {'more' if lead > 0 else 'less'} than"
         text += (
             f", {than if abs(lead) >= _ABOUT_EQUAL else 'about as much as'} {single} "
-            f"({price}, which earns {revenue})"
+            f"({level}, which earns {revenue})"
         )
     return text + "".join(f", and {name} {money(each, summary)}" for name, each in others) + "."
 
@@ -175,10 +186,9 @@ def _wrong_choice(cases: Cases, chosen: Mapping[str, str | None]) -> list[str]:
             seller = case.sellers[name]
             is_gamed = seller.verdict.kind == "manipulable" and seller.revenue_change < 0
             if name != chosen[patience] and is_gamed:
-                part = share(-seller.revenue_change, seller.truthful.revenue.mean)
                 sentences.append(
                     f"If you deploy {name} and your buyers turn out to be {patience}, their lies "
-                    f"cost you {part.removeprefix('+')} of your revenue."
+                    f"cost you {revenue_share(seller)} of your revenue."
                 )
     return sentences
 
@@ -195,9 +205,12 @@ def _outcome(case: CompareSummary, name: str | None) -> str:
     else:
         outcome = f"they gain against {name} at first, but save nothing in total"
     if change:
-        part = share(abs(change), seller.truthful.revenue.mean).removeprefix("+")
-        effect = "cost you" if change < 0 else "happen to earn you"
-        outcome += f", and their lies {effect} {money(abs(change), case)} ({part})"
+        part = revenue_share(seller)
+        effect = f"cost you {part} of your" if change < 0 else f"happen to earn you {part} more"
+        link = "and" if seller.verdict.kind == "manipulable" else "but"
+        outcome += f", {link} their lies {effect} revenue"
+        before, after = (money(each.revenue, case) for each in (seller.truthful, seller.strategic))
+        outcome += f", which goes from {before} to {after}" * (before != after)
     is_tried_alone = any(each.sellers[name].searched for each in case.repeat_buyers)
     return f"{outcome}. {alone_sentence(case, name)}" if is_tried_alone else f"{outcome}."
 
@@ -231,8 +244,8 @@ def proofs(cases: Cases) -> Verdict:
     if any(map(_could_use_history, cases.values())):
         sentences.append(
             "a seller with a proof learns slowly, and here it starts knowing nothing. With "
-            "--history 0.2 it first learns "
-            "from the first fifth of the rows, which helps if those past bids were honest."
+            "--history 0.2 it first learns from the first fifth of the rows, which helps if those "
+            "past bids were honest."
         )
     first, *rest = sentences
     return Verdict("If you need a guarantee", " ".join([first, *map(_sentence, rest)]))

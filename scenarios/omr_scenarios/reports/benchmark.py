@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from omr_scenarios.phrases import amount, counted, listed, plus_minus
+from omr_scenarios.phrases import Precision, counted, listed, plus_minus
 from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.plotting import GREY, WIDTH, colour
 from omr_scenarios.reports.wording import further_limits, note
@@ -53,13 +53,22 @@ def _basis(task: TaskScore) -> str:
     return "exact optimum" if task.reference_is_exact else "best known"
 
 
+def _utilities(summary: BenchmarkSummary) -> list[list[str]]:
+    """For each task, those of truthful bids, the reference and the policy, to one precision."""
+    tasks = summary.tasks.values()
+    figures = [(figure, 1.0) for each in tasks for figure in (each.reference, each.utility)]
+    shared = Precision.of_scaled(figures, 1.0, 4, has_intervals=True)
+    return [
+        [shared.mean(each.truthful), shared.mean(each.reference), shared.interval(each.utility)]
+        for each in tasks
+    ]
+
+
 def _table(summary: BenchmarkSummary) -> Table:
     rows = [
-        [name, _basis(task), amount(task.truthful), amount(task.reference)]
-        for name, task in summary.tasks.items()
+        [name, _basis(task), *utilities, written_score(task.score)]
+        for (name, task), utilities in zip(summary.tasks.items(), _utilities(summary), strict=True)
     ]
-    for row, task in zip(rows, summary.tasks.values(), strict=True):
-        row += [plus_minus(task.utility), written_score(task.score)]
     caption = (
         "Truthful, reference and utility are the buyer's discounted utility with truthful bids, "
         "with the reference strategy and with the scored policy, on the same episodes. The score "

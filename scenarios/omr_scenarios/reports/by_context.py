@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omr_env.arrays import Ints
-from omr_scenarios.phrases import amount, rounded
+from omr_scenarios.phrases import Precision
+from omr_scenarios.reports.columns import Cell, Row, aligned
 from omr_scenarios.reports.document import Part, Plot, Table, as_details
-from omr_scenarios.reports.plotting import GREY, colour, legend_above, panels
+from omr_scenarios.reports.plotting import GREY, amounts_label, colour, legend_above, panels
 from omr_scenarios.summaries.base import Interval
 
 if TYPE_CHECKING:
@@ -51,22 +52,23 @@ def _groups(sample: Sample, scale: float) -> Iterator[tuple[str, Ints]]:
         for index, name in enumerate(sample["items"]):
             yield name, np.flatnonzero(places == index)
         return
+    written = Precision.of([np.abs(places).max()], scale, 2).mean
     for rows in np.array_split(np.argsort(places, kind="stable"), _GROUPS):
-        low, high = (amount(places[end] * scale, 2) for end in rows[[0, -1]])
+        low, high = map(written, places[rows[[0, -1]]])
         yield f"predicted {sample['axis']} {low} to {high}", rows
 
 
 def _table(samples: Mapping[str, Sample], scale: float, caption: str) -> Table:
-    rows = []
+    rows: list[Row] = []
     for name, sample in samples.items():
         amounts = {field: np.array(sample[field]) for field in _COLOURS}
         sold = amounts["price"] <= amounts["bid"]
         for context, own in _groups(sample, scale):
-            means = (rounded(Interval.of(each[own]), scale, 2) for each in amounts.values())
+            means = (Cell(Interval.of(each[own]), scale, "mean", 2) for each in amounts.values())
             rows.append([name, context, *means, f"{sold[own].mean():.0%}"])
     header = ["bids", "context", "mean value", "mean bid", "mean price", "bought"]
     caption += ' "Bought" is the share of those rounds in which the buyer bought.'
-    return Table("What the buyer does in each context", header, rows, caption, labels=2)
+    return Table("What the buyer does in each context", header, aligned(rows), caption, labels=2)
 
 
 def _draw(figure: "Figure", samples: Mapping[str, Sample], scale: float) -> None:
@@ -86,6 +88,7 @@ def _draw(figure: "Figure", samples: Mapping[str, Sample], scale: float) -> None
         else:
             axes.set_xlabel(f"{sample['axis']} predicted from context")
             axes.locator_params(axis="x", nbins=4)
+    figure.axes[0].set_ylabel(amounts_label("amount", scale))
     figure.axes[0].set_ylim(bottom=-0.03 * figure.axes[0].get_ylim()[1])
     legend_above(figure)
     for marker in figure.legends[0].legend_handles:

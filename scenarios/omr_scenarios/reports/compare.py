@@ -15,7 +15,7 @@ from omr_scenarios.reports.audit.wording import (
 from omr_scenarios.reports.document import NextStep, Part, Reported, Title, Verdict, as_details
 from omr_scenarios.reports.floors import floor_notes, floor_verdicts
 from omr_scenarios.reports.repeat_buyers import alone_table
-from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings
+from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings, twin_parts
 from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
 from omr_scenarios.summaries.compare import CompareSummary
 from omr_scenarios.summaries.migrations import read
@@ -32,7 +32,7 @@ def present(result: Reported) -> list[Part]:
         *floor_verdicts(summary),
         *warning_parts({name: each.warnings for name, each in summary.sellers.items()}),
         *few_rounds(summary),
-        *twin_verdicts(summary),
+        *twin_parts(twin_verdicts(summary)),
         *note(*_caveats(summary)),
         standings(summary),
         NextStep("To see how a buyer attacks one seller, run `omr audit` with --seller NAME."),

@@ -6,7 +6,15 @@ import numpy as np
 
 from omr_agents import one_round_gain_bound
 from omr_scenarios.measures.estimates import ends
-from omr_scenarios.phrases import amount, at_least, bound, counted, plus_minus, rounded, span
+from omr_scenarios.phrases import (
+    amount,
+    at_least,
+    bound,
+    counted,
+    setting,
+    span,
+)
+from omr_scenarios.reports.columns import Cell, Row, aligned
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -50,8 +58,8 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
         return Verdict(name, "no verdict, because one episode gives no interval. Raise --seeds.")
 
     def bidding(deviation: dict[str, Any]) -> str:
-        lie = deviation["asked"] * scale
-        return f"bidding {abs(lie):g} {'above' if lie > 0 else 'below'} its value"
+        lie = deviation["asked"]
+        return f"bidding {setting(abs(lie) * scale)} {'above' if lie > 0 else 'below'} its value"
 
     best = max(found, key=lambda each: each["at_least"])
     if best["at_least"] > 0:
@@ -68,11 +76,16 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     )
 
 
+def _asked(deviation: dict[str, Any], scale: float) -> str:
+    lie: float = deviation["asked"]
+    return "+" * (lie > 0) + setting(lie * scale)
+
+
 def _gains(summary: dict[str, Any]) -> Table:
     sellers, scale = summary["sellers"], summary["value_scale"]
     by_lie = zip(*(seller["deviations"] for seller in sellers.values()), strict=True)
-    rows = [
-        [f"{found[0]['asked'] * scale:+g}", *(plus_minus(each["gain"], scale) for each in found)]
+    rows: list[Row] = [
+        [_asked(found[0], scale), *(Cell(each["gain"], scale) for each in found)]
         for found in by_lie
     ]
     caption = (
@@ -80,21 +93,20 @@ def _gains(summary: dict[str, Any]) -> Table:
         f"gain is its utility with that one lie, minus its utility without. {UTILITY}."
     ) + " ± is a 95% interval." * (summary["episodes"] > 1)
     heading = "The gain from one lie, against each seller"
-    return Table(heading, ["lie", *sellers], rows, caption, labels=0)
+    return Table(heading, ["lie", *sellers], aligned(rows), caption, labels=0)
 
 
 def _breakdown(name: str, seller: dict[str, Any], scale: float) -> Table:
-    header = ["lie", "actual size", "gain in that round", "gain later", "total gain"]
-    rows = []
+    header = ["lie", "actual size", "gain in that round", "gain later"]
+    rows: list[Row] = []
     for each in seller["deviations"]:
-        lie = f"{each['asked'] * scale:+g}", amount(each["lie"] * scale, 3)
-        means = (rounded(each[part], scale, 2) for part in ("immediate", "later"))
-        rows.append([*lie, *means, plus_minus(each["gain"], scale)])
+        lie = _asked(each, scale), amount(each["lie"] * scale, 3)
+        rows.append([*lie, *(Cell(each[part], scale, digits=3) for part in ("immediate", "later"))])
         if seller["forced_coin"]:
             rows[-1].append(bound(each["bound"] * scale, upper=True, digits=2))
     if seller["forced_coin"]:
-        header.append("paper's bound")
-    return Table(f"When one lie to {name} costs and pays", header, rows, labels=0)
+        header.append("paper's bound on their sum")
+    return Table(f"When one lie to {name} costs and pays", header, aligned(rows), labels=0)
 
 
 def _plot(summary: dict[str, Any]) -> Plot:

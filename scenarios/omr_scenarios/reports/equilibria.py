@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from omr_scenarios.phrases import bound, counted, listed, plus_minus, rounded, span
+from omr_scenarios.phrases import bound, counted, listed, setting, span
+from omr_scenarios.reports.columns import Cell, Row, aligned, span_cell
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -68,7 +69,7 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
 
 
 def _table(summary: dict[str, Any]) -> Table:
-    scale, rows, is_cut = summary["value_scale"], [], False
+    scale, rows, is_cut = summary["value_scale"], list[Row](), False
     for name, seller in summary["sellers"].items():
         groups = {
             "equilibrium": seller["equilibria"],
@@ -81,9 +82,9 @@ def _table(summary: dict[str, Any]) -> Table:
                 name,
                 ", ".join(each["profile"]),
                 status,
-                plus_minus(each["gain"], scale),
-                rounded(each["revenue"], scale),
-                span(each["regret"]["lower"], each["regret"]["upper"], scale),
+                Cell(each["gain"], scale),
+                Cell(each["revenue"], scale, "mean"),
+                span_cell(each["regret"], scale),
             ]
             for status, profiles in groups.items()
             for each in profiles[:_LISTED_PROFILES]
@@ -92,13 +93,13 @@ def _table(summary: dict[str, Any]) -> Table:
     order = f", listed for buyers {listed(buyers, 'and')}" * (len(buyers) > 1)
     caption = (
         f"A profile is one strategy from the menu for each buyer{order}. It is an equilibrium if "
-        f"no buyer can raise its utility by more than {summary['tolerance'] * scale:g} by "
+        f"no buyer can raise its utility by more than {setting(summary['tolerance'] * scale)} by "
         f"switching alone to another strategy. {REGRET}"
     )
     if is_cut:
         caption += " Only the profiles with the least revenue are shown, and --json prints all."
     header = ["seller", "profile", "status", "gain from switching", "revenue", "regret"]
-    return Table("Strategy profiles against each seller", header, rows, caption, labels=3)
+    return Table("Strategy profiles against each seller", header, aligned(rows), caption, labels=3)
 
 
 def _plot(tables: dict[str, list[dict[str, Any]]], scale: float) -> Plot:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import bound, listed, plus_minus, share, without_exponents
+from omr_scenarios.phrases import bound, listed, share, without_exponents
 from omr_scenarios.reports.audit.wording import (
     SCOPE,
     a_round,
@@ -16,6 +16,7 @@ from omr_scenarios.reports.audit.wording import (
     who,
     within_proof,
 )
+from omr_scenarios.reports.columns import Cell, Row, aligned
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -171,7 +172,7 @@ def _floors(summary: FrontierSummary, seller: Curve) -> str:
         attacked = point.best.revenue if _has_revenue(point) else None
         sentences += [
             f"The proven floor on revenue is highest {at([point])}.",
-            bracket_sentences(floor, attacked, summary.value_scale, summary.rounds),
+            bracket_sentences(floor, attacked, summary),
         ]
     for reason in dict.fromkeys(each.no_floor for each in seller.points if each.no_floor):
         without = [each for each in seller.points if each.no_floor == reason]
@@ -186,7 +187,7 @@ def _floors(summary: FrontierSummary, seller: Curve) -> str:
 
 
 def _table(summary: FrontierSummary, name: str) -> Table:
-    seller, scale, rows = summary.sellers[name], summary.value_scale, []
+    seller, scale, rows = summary.sellers[name], summary.value_scale, list[Row]()
     dial, prescribed = seller.dial, seller.prescribed
     for point in seller.points:
         truthful, best, most = point.truthful, point.best, point.verdict.at_most
@@ -198,12 +199,8 @@ def _table(summary: FrontierSummary, name: str) -> Table:
             [
                 f"{_setting(point.setting)}{'*' if point.setting == prescribed else ''}",
                 gainer.method,
-                "-"
-                if updates is None
-                else f"{updates.mean:,.0f}"
-                if updates.mean >= 10
-                else f"{updates.mean:.1f}",
-                plus_minus(within_proof(gainer.gain, most), scale),
+                "-" if updates is None else f"{updates.mean:,.1f}",
+                Cell(within_proof(gainer.gain, most), scale),
                 share(gainer.gain, truthful.utility.mean),
                 "-" if most is None else bound(most * scale, upper=True, digits=3),
                 " -> ".join(revenues),
@@ -211,6 +208,7 @@ def _table(summary: FrontierSummary, name: str) -> Table:
             ]
         )
     header = [dial, "attack", "updates", "gain", "gain %", "at most", "revenue", "floor"]
+    written = aligned(rows)
     by_exact = any(point.verdict.bounded_by in point.methods for point in seller.points)
     among = " among the allowed bids" * (by_exact and summary.bids is not None)
     caption = (
@@ -237,10 +235,10 @@ def _table(summary: FrontierSummary, name: str) -> Table:
             f" At {dial} {listed(late, 'and')}, lying pays only so late in the game that this "
             "column does not show it."
         )
-    if any(row[0].endswith("*") for row in rows):
+    if any(row[0].endswith("*") for row in written):
         caption += f" A star marks the {dial} that the proof calls for."
     return Table(
-        f"What {who(summary)} gains and {name} earns, at each {dial}", header, rows, caption, 2
+        f"What {who(summary)} gains and {name} earns, at each {dial}", header, written, caption, 2
     )
 
 

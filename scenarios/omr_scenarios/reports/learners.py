@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from omr_scenarios.phrases import listed, plus_minus, span
+from omr_scenarios.phrases import listed, plus_minus, rounded_pair
+from omr_scenarios.reports.columns import Cell, Row, aligned, span_cell
 from omr_scenarios.reports.document import Part, Table, Verdict, as_details
 from omr_scenarios.reports.wording import REGRET, UTILITY, revenue_change
 
@@ -16,7 +17,8 @@ _TRENDS = {
 
 def verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdict:
     learners, unit = summary["learners"], summary["value_scale"] / summary["rounds"]
-    change = revenue_change(seller["truthful"]["revenue"], seller["trained"]["revenue"], unit)
+    before, after = seller["truthful"]["revenue"], seller["trained"]["revenue"]
+    change = revenue_change(*rounded_pair(before, after, unit, 3))
     buyer = max(learners, key=lambda each: _share(learners[each]))
     left = "No trained buyer was found to gain by changing its strategy alone."
     if (most := learners[buyer])["deviation_by"] is not None:
@@ -44,12 +46,12 @@ def verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdi
 
 def tables(summary: dict[str, Any]) -> list[Part]:
     learners, scale = summary["learners"], summary["value_scale"]
-    rows = [
+    rows: list[Row] = [
         [
             buyer,
-            plus_minus(each["truthful_utility"], scale),
-            plus_minus(each["utility"], scale),
-            plus_minus(each["deviation"], scale) + _percent(each),
+            Cell(each["truthful_utility"], scale),
+            Cell(each["utility"], scale),
+            Cell(each["deviation"], scale, suffix=_percent(each)),
             each["deviation_by"] or "",
         ]
         for buyer, each in learners.items()
@@ -73,23 +75,25 @@ def tables(summary: dict[str, Any]) -> list[Part]:
     header = ["buyer", "truthful utility", "trained utility", "gain from deviating", "found by"]
     rules = [[buyer, each["rule"]] for buyer, each in learners.items()]
     return [
-        Table("The trained buyers", header, rows, caption),
+        Table("The trained buyers", header, aligned(rows), caption),
         *as_details(Table("How each one bids", ["buyer", "rule"], rules, labels=2)),
     ]
 
 
 def seller_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
     scale = summary["value_scale"]
-    rows = [
+    rows: list[Row] = [
         [
             way,
-            plus_minus(seller[way]["revenue"], scale),
-            span(seller[way]["regret"]["lower"], seller[way]["regret"]["upper"], scale),
+            Cell(seller[way]["revenue"], scale),
+            span_cell(seller[way]["regret"], scale),
         ]
         for way in ("truthful", "trained")
     ]
     caption = f"These are totals over an episode. {REGRET}"
-    return Table("The seller's revenue and regret", ["bids", "revenue", "regret"], rows, caption)
+    return Table(
+        "The seller's revenue and regret", ["bids", "revenue", "regret"], aligned(rows), caption
+    )
 
 
 def _share(learner: dict[str, Any]) -> float:

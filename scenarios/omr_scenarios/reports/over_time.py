@@ -7,7 +7,7 @@ import numpy as np
 
 from omr_scenarios.phrases import counted
 from omr_scenarios.reports.document import Plot
-from omr_scenarios.reports.plotting import GREY, colour, label, legend_above, panels
+from omr_scenarios.reports.plotting import GREY, amounts_label, colour, label, legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,7 @@ def prices_plot(
                 axes.set_title(f"{label(name)}\n{zeros[name]} of prices were 0")
             axes.set_xlabel("round")
             axes.locator_params(axis="x", nbins=4)
+        figure.axes[0].set_ylabel(amounts_label("amount", scale))
         figure.axes[0].set_ylim(bottom=-0.03 * figure.axes[0].get_ylim()[1])
         legend_above(figure)
 
@@ -57,7 +58,7 @@ def regret_plot(curves: Mapping[str, Mapping[str, Any]], scale: float = 1.0) -> 
             axes.fill_between(rounds, lower, upper, color=colour(index), alpha=0.2, linewidth=0)
             axes.plot(rounds, lower, ".-", color=colour(index), label=label(name))
             axes.plot(rounds, upper, color=colour(index), linewidth=0.6)
-        axes.set(xlabel="round", ylabel="regret so far")
+        axes.set(xlabel="round", ylabel=amounts_label("regret so far", scale))
         legend_above(figure)
 
     episodes = next(iter(curves.values()))["regret"]["episodes"]

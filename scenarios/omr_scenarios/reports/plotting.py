@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from omr_scenarios.measures.money import currency_of
 from omr_scenarios.reports.text import printable
 
 if TYPE_CHECKING:
@@ -45,6 +46,12 @@ def label(text: str) -> str:
     if len(text) > _LONGEST_LABEL:
         text = text[: _LONGEST_LABEL - 1] + "…"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def amounts_label(text: str, scale: float) -> str:
+    """The name of an axis of amounts, with their currency if they have one."""
+    currency = currency_of(scale)
+    return label(f"{text} ({currency})") if currency else text
 
 
 def draw_figure(draw: Callable[["Figure"], None]) -> "Figure":

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import bound, capitalised, rounded_pair, span
+from omr_scenarios.phrases import Precision, bound, capitalised, rounded_pair
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
     warning_parts,
 )
+from omr_scenarios.reports.columns import span_cell, written_alike
 from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Title, Verdict
 from omr_scenarios.reports.floors import bracket, covered_buyers
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
@@ -120,9 +121,9 @@ def _floor_verdict(name: str, point: dict[str, Any], scale: float) -> list[Verdi
             else []
         )
     floor = Floor(**point["floor"])
+    precision = Precision.of([floor.revenue, point["revenue"]], scale / rounds, 3)
     text = (
-        f"at T = {rounds:,}, revenue per round is "
-        f"{bracket(floor, point['revenue'], scale / rounds)}. "
+        f"at T = {rounds:,}, revenue per round is {bracket(floor, point['revenue'], precision)}. "
     )
     if (most := point["regret_at_most"]) is not None:
         text += f"So regret is at most {bound(most * scale, upper=True, digits=3)}. "
@@ -172,11 +173,16 @@ def _verdict(name: str, curve: dict[str, Any]) -> Verdict:
 
 def _table(summary: dict[str, Any]) -> Table:
     sellers, scale = _curves(summary), summary["value_scale"]
-    rows = [[f"{horizon:,}"] for horizon in summary["horizons"]]
-    for curve in sellers.values():
-        spans = [span(p["regret"]["lower"], p["regret"]["upper"], scale) for p in curve["points"]]
-        for row, cell in itertools.zip_longest(rows, spans, fillvalue="too long to plan"):
-            row.append(cell)  # type: ignore[union-attr]
+    by_seller = [
+        [span_cell(point["regret"], scale) for point in curve["points"]]
+        for curve in sellers.values()
+    ]
+    # Regret grows with T, so it is the sellers of one row that share a precision.
+    by_horizon = itertools.zip_longest(*by_seller, fillvalue="too long to plan")
+    rows = [
+        [f"{horizon:,}", *written_alike(cells)]
+        for horizon, cells in zip(summary["horizons"], by_horizon, strict=True)
+    ]
     caption = (
         f"{REGRET} Each T is a separate game of that many rounds. Every range covers the "
         "uncertainty in what the best rule earns"
@@ -185,8 +191,7 @@ def _table(summary: dict[str, Any]) -> Table:
         caption += ". One episode gives no interval for the sampling error."
     else:
         caption += ", and a 95% interval for sampling error."
-    currency = "" if summary["table"] is None else ", in the file's currency"
-    return Table(f"Regret over an episode{currency}", ["T", *sellers], rows, caption, labels=0)
+    return Table("Regret over an episode", ["T", *sellers], rows, caption, labels=0)
 
 
 def _plot(summary: dict[str, Any]) -> Plot:

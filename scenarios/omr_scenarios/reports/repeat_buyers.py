@@ -1,16 +1,13 @@
 """What each of a table's repeat buyers could take alone."""
 
-from omr_scenarios.phrases import amount, counted, rounded
+from omr_scenarios.phrases import Precision, counted, rounded
+from omr_scenarios.reports.columns import Cell, aligned
 from omr_scenarios.reports.document import Table
 from omr_scenarios.summaries.audit import AuditSummary, RepeatBuyer
 
 
 def name_of(buyer: RepeatBuyer) -> str:
     return str(buyer.buyer if buyer.id is None else buyer.id)
-
-
-def signed(number: float) -> str:
-    return "+" * (number > 0) + amount(number, 3)
 
 
 def _taken(buyer: RepeatBuyer, seller: str) -> float | None:
@@ -52,19 +49,30 @@ def alone_sentence(summary: AuditSummary, seller: str) -> str:
 def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -> Table:
     buyers, sellers, scale = summary.repeat_buyers, list(summary.sellers), summary.value_scale
 
+    cells = [each.sellers[seller] for each in buyers for seller in sellers]
+    shown = [each for each in cells if each.verdict.kind == "manipulable"]
+    figures = [figure for each in shown for figure in (each.extra_surplus, each.lost_revenue)]
+    written = Precision.of(figures, scale, 3).mean
+
     def cell(buyer: RepeatBuyer, seller: str) -> str:
         lost = _taken(buyer, seller)
         if lost is None:
             return "-" if buyer.sellers[seller].searched else "not tried"
-        figures = buyer.sellers[seller]
-        change = "+" * (lost < 0) + rounded(figures.lost_revenue, -scale, 3)
-        return f"{rounded(figures.extra_surplus, scale, 3)} / {change}"
+        return (
+            f"{written(buyer.sellers[seller].extra_surplus)} / {'+' * (lost < 0)}{written(-lost)}"
+        )
 
-    rows = [
-        [name_of(each), f"{each.rounds:,.0f}", amount(each.stake * scale, 3)]
-        + [cell(each, seller) for seller in sellers]
-        for each in buyers
-    ]
+    rows = aligned(
+        [
+            [
+                name_of(each),
+                f"{each.rounds:,.0f}",
+                Cell(each.stake, scale, digits=3),
+                *(cell(each, seller) for seller in sellers),
+            ]
+            for each in buyers
+        ]
+    )
     caption = (
         "Each cell shows what the buyer would save in total by lying to that seller, and after the "
         "slash, the change in the seller's revenue. A negative saving means that the buyer gains "

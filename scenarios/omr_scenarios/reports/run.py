@@ -5,7 +5,8 @@ from typing import Any
 
 from omr_scenarios.measures.estimates import Estimate, ends
 from omr_scenarios.measures.gains import ENOUGH_UPDATES
-from omr_scenarios.phrases import Figure, amount, counted, plus_minus, rounded, span
+from omr_scenarios.phrases import Figure, Precision, amount, counted, span
+from omr_scenarios.reports.columns import Cell, Row, aligned, span_cell
 from omr_scenarios.reports.document import NextStep, Part, Reported, Table, Verdict, as_details
 from omr_scenarios.reports.over_time import prices_plot, regret_plot
 from omr_scenarios.reports.wording import (
@@ -106,8 +107,13 @@ def _flat_verdict(summary: dict[str, Any]) -> list[Verdict]:
 
 def _earnings(summary: dict[str, Any], revenue: Figure) -> str:
     scale = summary["value_scale"]
-    per_round = rounded(revenue, scale / summary["rounds"], 3)
-    return f"{rounded(revenue, scale)} in all, or {per_round} per round"
+    per_round = _precision(summary, scale / summary["rounds"], 3).mean(revenue)
+    return f"{_precision(summary, scale).mean(revenue)} in all, or {per_round} per round"
+
+
+def _precision(summary: dict[str, Any], unit: float, digits: int = 4) -> Precision:
+    earners = filter(None, [*summary["sellers"].values(), summary.get("best_flat")])
+    return Precision.of([each["revenue"] for each in earners], unit, digits)
 
 
 def _zero_prices(seller: dict[str, Any]) -> str | None:
@@ -122,13 +128,13 @@ def _is_wide(optimum: dict[str, Any]) -> bool:
 def _sellers_table(summary: dict[str, Any]) -> Table:
     scale, shared = summary["value_scale"], summary["optimum"]
     header = ["seller", "revenue", "regret", "sales", "updates"]
-    rows = []
+    rows: list[Row] = []
     for name, seller in summary["sellers"].items():
-        regret = span(seller["regret"]["lower"], seller["regret"]["upper"], scale)
-        counts = plus_minus(seller["sales"]), plus_minus(seller["updates"])
-        rows.append([name, plus_minus(seller["revenue"], scale), regret, *counts])
+        regret = span_cell(seller["regret"], scale)
+        revenue = _precision(summary, scale).interval(seller["revenue"])
+        rows.append([name, revenue, regret, _count(seller["sales"]), _count(seller["updates"])])
         if shared is None:
-            rows[-1].append(span(seller["optimum"]["lower"], seller["optimum"]["upper"], scale))
+            rows[-1].append(span_cell(seller["optimum"], scale))
     if shared is None:
         header.append("best rule earns")
         caption = f"{REGRET} The market reacts to prices, so that rule differs for each seller."
@@ -136,7 +142,7 @@ def _sellers_table(summary: dict[str, Any]) -> Table:
         bounds = span(shared["lower"], shared["upper"], scale)
         flat = summary.get("best_flat", {}).get("revenue", math.nan)
         if all(math.isclose(flat, shared[end], rel_tol=1e-6) for end in ("lower", "upper")):
-            bounds = amount(flat * scale)  # the same sum, without the rounding of float32
+            bounds = _precision(summary, scale).mean(flat)  # without the rounding of float32
         caption = f"{REGRET} That rule earns {bounds} (method: {shared['method']})."
         if _is_wide(shared):
             caption += (
@@ -150,15 +156,26 @@ def _sellers_table(summary: dict[str, Any]) -> Table:
             " ± is a 95% interval. The range of regret also covers the uncertainty in what the "
             "best rule earns."
         )
-    currency = "" if summary["table"] is None else ", in the file's currency"
-    return Table(f"Totals over an episode{currency}", header, rows, caption)
+    return Table("Totals over an episode", header, aligned(rows), caption)
+
+
+def _count(figure: Estimate | None) -> str | Cell:
+    if figure is None:
+        return "not counted"
+    low, high = ends(figure)
+    return f"{low:,.0f}" if low == high == round(low) else Cell(figure)
 
 
 def _utilities_table(summary: dict[str, Any], has_cartel: bool) -> Table:
     sellers, buyers = summary["sellers"], summary["buyers"]
-    rows = [
-        [f"buyer_{index}"]
-        + [_figure(each["utilities"][index], summary["value_scale"]) for each in sellers.values()]
+    rows: list[Row] = [
+        [
+            f"buyer_{index}",
+            *(
+                _figure(each["utilities"][index], summary["value_scale"])
+                for each in sellers.values()
+            ),
+        ]
         for index in range(min(buyers, _LISTED_BUYERS))
     ]
     caption = (
@@ -169,14 +186,19 @@ def _utilities_table(summary: dict[str, Any], has_cartel: bool) -> Table:
         caption += " The cartel's whole utility is listed under its first member."
     if buyers > _LISTED_BUYERS:
         caption += f" With --json you get all {counted(buyers, 'buyer')}."
-    return Table("Discounted utility against each seller", ["buyer", *sellers], rows, caption)
+    return Table(
+        "Discounted utility against each seller", ["buyer", *sellers], aligned(rows), caption
+    )
 
 
 def _surplus_table(summary: dict[str, Any]) -> Table:
     sellers, scale = summary["sellers"], summary["value_scale"]
-    rows = [
-        [buyer["id"], f"{buyer['rounds']:,}"]
-        + [_figure(each["frequent_surplus"][index], scale) for each in sellers.values()]
+    rows: list[Row] = [
+        [
+            buyer["id"],
+            f"{buyer['rounds']:,}",
+            *(_figure(each["frequent_surplus"][index], scale) for each in sellers.values()),
+        ]
         for index, buyer in enumerate(summary["frequent_buyers"])
     ]
     caption = "Surplus is value minus price, summed over the buyer's purchases with no discount."
@@ -184,17 +206,17 @@ def _surplus_table(summary: dict[str, Any]) -> Table:
         if (watched := seller["watched_episodes"]) < summary["seeds"]:
             caption += f" For {name}, it is measured on the first {counted(watched, 'episode')}."
     heading = "The surplus of the most frequent buyers, against each seller"
-    return Table(heading, ["buyer", "rounds", *sellers], rows, caption)
+    return Table(heading, ["buyer", "rounds", *sellers], aligned(rows), caption)
 
 
-def _figure(figure: Estimate, scale: float) -> str:
+def _figure(figure: Estimate, scale: float) -> str | Cell:
     """Without the digits of what a discount has all but erased."""
     mean, (low, high) = figure["mean"], ends(figure)
     spread = (high - low) / 2
     least = _NEGLIGIBLE / max(scale, 1)
     if 0 < abs(mean) < least:
         return "about 0"
-    return amount(mean * scale) if spread < least else plus_minus(figure, scale)
+    return Cell(mean if spread < least else figure, scale)
 
 
 def _limits(summary: dict[str, Any]) -> list[str]:

@@ -5,16 +5,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from omr_scenarios.phrases import bound, plus_minus, rounded, share
-from omr_scenarios.reports.audit.wording import a_round, first_lie_gain, shown_gain, utility_caption
-from omr_scenarios.reports.document import Plot, Table
+from omr_scenarios.phrases import bound, rounded, share
+from omr_scenarios.reports.audit.wording import (
+    a_round,
+    first_lie_gain,
+    revenue_precision,
+    shown_gain,
+    utility_caption,
+)
+from omr_scenarios.reports.document import Notes, Part, Plot, Table, Verdict
 from omr_scenarios.reports.floors import floor_in_words, mark_floor
-from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above
+from omr_scenarios.reports.plotting import GREY, WIDTH, amounts_label, colour, label, legend_above
 from omr_scenarios.summaries.audit import AuditedSeller, Setup
 from omr_scenarios.summaries.compare import CompareSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_TWIN_VERDICTS = 2
 
 
 def leaders(ranked: CompareSummary) -> list[str]:
@@ -29,6 +37,14 @@ def has_proof(seller: AuditedSeller) -> bool:
 
 def place(ranked: CompareSummary, name: str) -> str:
     return " to ".join(dict.fromkeys(map(str, ranked.places[name])))
+
+
+def twin_parts(verdicts: list[Verdict]) -> list[Part]:
+    """The ranking has the twins' figures too, so many of their verdicts are only a detail."""
+    if len(verdicts) <= _MOST_TWIN_VERDICTS:
+        return [*verdicts]
+    lines = [f"{each.subject}: {each.text}" for each in verdicts]
+    return [Notes("What each protected variant costs and saves", lines, is_detail=True)]
 
 
 def gain_in_words(seller: AuditedSeller, summary: Setup) -> str:
@@ -49,7 +65,7 @@ def gain_in_words(seller: AuditedSeller, summary: Setup) -> str:
 def proof_in_words(seller: AuditedSeller, scale: float) -> str:
     if seller.bound is None or seller.bound.vacuous:
         return "none"
-    return f"gain at most {bound(seller.bound.gain * scale, upper=True, digits=2)}"
+    return f"gain at most {bound(seller.bound.gain * scale, upper=True, digits=3)}"
 
 
 def standings(summary: CompareSummary) -> Table:
@@ -60,7 +76,7 @@ def standings(summary: CompareSummary) -> Table:
             [
                 place(summary, name),
                 name + " (!)" * (seller.outside_assumptions is not None),
-                plus_minus(seller.strategic.revenue, scale / summary.rounds),
+                revenue_precision(summary).interval(seller.strategic.revenue),
                 floor_in_words(seller, summary),
                 a_round(seller.truthful.revenue, summary),
                 gain_in_words(seller, summary),
@@ -90,7 +106,8 @@ def revenue_plot(
     cases: Mapping[str, CompareSummary], summary: CompareSummary, *, totals: bool = False
 ) -> Plot:
     """A panel for each named ranking."""
-    unit = summary.value_scale / (1 if totals else summary.rounds)
+    precision = revenue_precision(summary, totals=totals)
+    unit = precision.scale
 
     def draw(figure: "Figure") -> None:
         count = len(summary.ranking)
@@ -108,7 +125,7 @@ def revenue_plot(
                 margins = np.abs(np.transpose([each.ends for each in revenues]) * unit - means)
                 bars = axes.barh(rows + shift, means, 0.38, xerr=margins, color=shade, label=text)
                 axes.bar_label(
-                    bars, [rounded(each, unit, 3) for each in revenues], padding=3, fontsize=9
+                    bars, [label(precision.mean(each)) for each in revenues], padding=3, fontsize=9
                 )
             for row, seller in enumerate(sellers):
                 if seller.floor:
@@ -121,7 +138,7 @@ def revenue_plot(
             axes.set_title(name)
             axes.grid(axis="y", visible=False)
             axes.margins(x=0.16 if totals else 0.12)
-        axes.set_xlabel("revenue in all" if totals else "revenue per round")
+        axes.set_xlabel(amounts_label("revenue in all" if totals else "revenue per round", unit))
         if totals:
             axes.locator_params(axis="x", nbins=4)
             axes.xaxis.set_major_formatter("{x:,.12g}")

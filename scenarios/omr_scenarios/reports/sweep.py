@@ -1,6 +1,7 @@
 """The report of `omr sweep`."""
 
-from omr_scenarios.phrases import bound, counted, plus_minus, rounded_pair, span
+from omr_scenarios.phrases import bound, counted, rounded_pair, span
+from omr_scenarios.reports.columns import Cell, aligned, span_cell, written_alike
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -89,12 +90,12 @@ def _audit_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
     if not gains:
         return Verdict(name, f"no gain from lying was found in {cells}.{caveat}")
     best = max(gains, key=lambda row: row["gain"] * row.value_scale)
-    beside = f", where truthful bids give a utility of {_shown(best, 'truthful_utility')}"
+    beside = f", where truthful bids give a utility of {_written(best, 'truthful_utility')}"
     if best.from_round > 1:
         beside = ""  # the gain names its own round
     text = (
         f"lying pays in {len({row.cell for row in gains}):,} of {cells}. The {best.method} attack "
-        f"found the largest gain, at {_where(best, grid)}. It is {_shown(best, 'gain')}{beside}."
+        f"found the largest gain, at {_where(best, grid)}. It is {_written(best, 'gain')}{beside}."
     )
     return Verdict(name, text + caveat, "bad")
 
@@ -163,16 +164,18 @@ def _table(rows: list[Row], grid: Grid, is_audit: bool) -> Table:
     if is_audit:
         figures = ["gain", "truthful_utility", "revenue", "truthful_revenue", "truthful_updates"]
     elif "rounds" in grid:
-        figures.insert(2, "regret_a_round")
+        figures[1] = "regret_a_round"
     header = [
         *short_names(grid).values(),
         *labels,
         *(each.replace("_a_", " per ").replace("_", " ") for each in figures),
     ]
     body = [
-        [brief(row[key], values) for key, values in grid.items()]
-        + [row[column] for column in labels]
-        + [_shown(row, column) for column in figures]
+        [
+            *(brief(row[key], values) for key, values in grid.items()),
+            *(row[column] for column in labels),
+            *(_shown(row, column) for column in figures),
+        ]
         for row in rows[:_LISTED_ROWS]
     ]
     caption = f"{UTILITY}. Its gain is the increase over truthful bids." if is_audit else REGRET
@@ -182,10 +185,7 @@ def _table(rows: list[Row], grid: Grid, is_audit: bool) -> Table:
     if len(rows) > _LISTED_ROWS:
         caption += f" These are the first {_LISTED_ROWS} of {len(rows):,} rows."
     caption += f" The file {TABLE_FILE} and --json have every row, and more columns."
-    currency = ", in the file's currency" if any(row.value_scale != 1 for row in rows) else ""
-    return Table(
-        f"Totals over an episode{currency}", header, body, caption, len(grid) + len(labels)
-    )
+    return Table("Totals over an episode", header, aligned(body), caption, len(grid) + len(labels))
 
 
 def _failures(failed: list[Failure]) -> Notes:
@@ -249,18 +249,23 @@ def _point(row: Row, method: str | None, column: str) -> Point:
     return Point(row, method, *(each * unit for each in (figure.mean, *figure.ends)))
 
 
-def _shown(row: Row, column: str) -> str:
+def _shown(row: Row, column: str) -> str | Cell:
     scale = 1.0 if column.endswith("updates") else row.value_scale
     if column == "gain" and row.gain_is_upper_bound:
         return f"at most {bound(row['gain'] * scale, upper=True)}"
     if column == "revenue" and not row.whole_game:
         return "unknown"
     if column == "gain" and row.from_round > 1:
-        return f"{plus_minus(row.interval(column), scale)} from round {row.from_round:,}"
+        return Cell(row.interval(column), scale, suffix=f" from round {row.from_round:,}")
     if column.startswith("regret"):
         scale = scale if column == "regret" else row.a_round
-        return span(row["regret_lower"], row["regret_upper"], scale)
-    return plus_minus(None if row[column] is None else row.interval(column), scale)
+        return span_cell({end: row[f"regret_{end}"] for end in ("lower", "upper")}, scale)
+    return "not counted" if row[column] is None else Cell(row.interval(column), scale)
+
+
+def _written(row: Row, column: str) -> str:
+    """For a sentence, where the figure stands alone."""
+    return written_alike([_shown(row, column)])[0]
 
 
 def _bars(rows: list[Row]) -> str:

@@ -11,16 +11,18 @@ from omr_scenarios.attacks.trainable import TrainableAttack, replacement_sentenc
 from omr_scenarios.editions import EDITIONS, LATEST
 from omr_scenarios.measures.gains import undecided
 from omr_scenarios.phrases import (
-    amount,
     at_least,
     bracketed,
     capitalised,
     counted,
     plus_minus,
+    rounded_pair,
+    setting,
     share,
 )
 from omr_scenarios.reports import learners
 from omr_scenarios.reports.by_context import context_parts
+from omr_scenarios.reports.columns import Cell, Row, aligned
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -109,7 +111,8 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     if summary["rule"] is not None:
         text += f" It plays by {summary['rule']}."
     unit = summary["value_scale"] / summary["rounds"]
-    change = revenue_change(seller["truthful"]["revenue"], seller["trained"]["revenue"], unit)
+    before, after = seller["truthful"]["revenue"], seller["trained"]["revenue"]
+    change = revenue_change(*rounded_pair(before, after, unit, 3))
     text += f" The seller's revenue {change}."
     if summary["trend"] in _TRENDS:
         text += (
@@ -153,12 +156,11 @@ def _gain_verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) ->
 
 def _score_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
     scale = summary["value_scale"]
-    rows = [
+    rows: list[Row] = [
         [
             label,
-            plus_minus(seller[label]["utility"], scale),
-            plus_minus(seller["gain"], scale) if label == "trained" else "",
-            plus_minus(seller[label]["revenue"], scale),
+            Cell(seller[label]["utility"], scale),
+            Cell(seller[label]["revenue"], scale),
         ]
         for label in ("truthful", "trained")
     ]
@@ -175,8 +177,8 @@ def _score_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:
         )
     return Table(
         "The trained buyer against truthful bids",
-        ["bids", "utility", "gain", "seller's revenue"],
-        rows,
+        ["bids", "utility", "seller's revenue"],
+        aligned(rows),
         caption,
     )
 
@@ -190,11 +192,16 @@ def _curves(curve: dict[str, list[Any]]) -> dict[str, list[Any]]:
 def _curve_table(curve: dict[str, list[Any]], scale: float) -> Table:
     steps, utilities = curve["steps"], _curves(curve)
     shown = np.unique(np.linspace(0, len(steps) - 1, _CURVE_ROWS).round().astype(int))
-    rows = [
-        [f"{index + 1:,}", f"{steps[index]:,}"]
-        + [amount(each[index] * scale) for each in utilities.values()]
-        for index in shown
-    ]
+    rows = aligned(
+        [
+            [
+                f"{index + 1:,}",
+                f"{steps[index]:,}",
+                *(Cell(each[index], scale) for each in utilities.values()),
+            ]
+            for index in shown
+        ]
+    )
     caption = (
         "This is the mean utility in each iteration's training games, in which the buyer also "
         "tries random bids. The file curve.csv has every iteration."
@@ -287,7 +294,7 @@ def _caveats(summary: dict[str, Any]) -> list[Verdict]:
         else "A better strategy may exist.",
     ]
     if summary["bids"] is not None:
-        listed = ", ".join(f"{bid * summary['value_scale']:g}" for bid in summary["bids"])
+        listed = ", ".join(setting(bid * summary["value_scale"]) for bid in summary["bids"])
         lines.append(f"The buyer could bid only its value or one of these amounts: {listed}.")
     last = summary["last_trained_round"]
     if not summary["trained_to_the_end"]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
 from omr_env.tables.cells import WARNING
-from omr_scenarios.phrases import Figure, amount, bound, counted, rounded_pair, without_exponents
+from omr_scenarios.phrases import amount, bound, counted, without_exponents
 from omr_scenarios.reports.document import Notes, Part, Title, Verdict, as_details
 
 REGRET = (
@@ -41,9 +41,8 @@ def note(*sentences: str) -> list[Verdict]:
     return [Verdict("Note", text)] if text else []
 
 
-def revenue_change(truthful: Figure, lied_to: Figure, unit: float) -> str:
-    """To follow the word "revenue". `unit` turns an episode's total into currency per round."""
-    before, after = rounded_pair(truthful, lied_to, unit, 3)
+def revenue_change(before: str, after: str) -> str:
+    """To follow the word "revenue". The two are revenues per round, as they are written."""
     if before == after:
         return f"stays at about {before} per round"
     return f"goes from {before} per round under truthful bids to {after}"
@@ -130,7 +129,5 @@ def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
         f"{bound(float(delta) * scale, upper=True)}"
         for delta, owners in names.items()
     )
-    units = (
-        f"These guarantees use scaled amounts, where 1 is {amount(scale)} in the file's currency"
-    )
+    units = f"These guarantees use scaled amounts, in which 1 stands for {amount(scale)}"
     return [f"{units}, so {converted}." if converted else f"{units}."]

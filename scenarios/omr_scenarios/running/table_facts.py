@@ -14,6 +14,7 @@ from omr_env.engine.match import Lineup
 from omr_env.engine.simulation import Block
 from omr_env.tables.cells import WARNING
 from omr_scenarios.measures.estimates import estimate
+from omr_scenarios.measures.money import Money
 from omr_scenarios.phrases import amount
 from omr_scenarios.progress import announce
 from omr_scenarios.results import Result
@@ -92,7 +93,8 @@ def announce_earnings(scenario: Scenario, revenues: Mapping[str, float]) -> None
         if note.startswith(WARNING):
             announce(note)
     totals = {**revenues, "the best flat price": best_flat(scenario)["revenue"]}
-    earnings = [f"{name} {amount(each * scenario.value_scale, 3)}" for name, each in totals.items()]
+    scale = Money(scenario.value_scale, scenario.table.currency)
+    earnings = [f"{name} {amount(scale * each, 3)}" for name, each in totals.items()]
     patience = math.log(0.5) / math.log(max(float(scenario.game.discounts.max()), 1e-300))
     announce(
         f"Earnings from the bids as recorded, at a half-life of {patience:,.4g} rounds: "

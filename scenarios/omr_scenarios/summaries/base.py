@@ -1,12 +1,25 @@
 """The base class of every typed result, and the parts that several commands share."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, PrivateAttr, model_serializer, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PrivateAttr,
+    WrapValidator,
+    model_serializer,
+    model_validator,
+)
 
 from omr_scenarios.measures.estimates import estimate
+from omr_scenarios.measures.money import Money
+
+# Validation would turn `Money` into a plain float.
+Scale = Annotated[
+    float, WrapValidator(lambda given, check: given if isinstance(given, Money) else check(given))
+]
 
 
 class Model(BaseModel):
@@ -73,7 +86,7 @@ class Heading(Model):
     rounds: int
     buyers: int
     seeds: int
-    value_scale: float
+    value_scale: Scale
     table: list[str] | None  # notes on how it was read
     history: int = 0  # the rounds that every seller learnt from before round 1
     min_price: float = 0.0

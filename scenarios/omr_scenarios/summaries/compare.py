@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from omr_scenarios.summaries.audit import Audit, AuditedSeller, AuditSummary, Strategic
+from omr_scenarios.summaries.audit import Audit, AuditedSeller, AuditSummary, Findings, Strategic
 from omr_scenarios.summaries.base import Model
 
 
@@ -45,9 +45,17 @@ class Comparison(Audit):
 
 
 class CompareSummary(Comparison, AuditSummary):
+    _patient: Comparison | None = PrivateAttr(None)  # in the summary for impatient buyers
+
+    def all_findings(self) -> list[Findings]:
+        cases = filter(None, (self._patient, self, self.impatient))
+        return [seller for case in cases for seller in case.sellers.values()]
+
     def by_patience(self) -> dict[str, Self]:
         """A whole summary for each kind of buyer that it covers. A lone one has no name."""
         if self.impatient is None:
             return {"": self}
         changes = dict(self.impatient) | {"best_flat": self.best_flat}
-        return {"patient": self, "impatient": self.model_copy(update=changes)}
+        impatient = self.model_copy(update=changes)
+        impatient._patient = self
+        return {"patient": self, "impatient": impatient}

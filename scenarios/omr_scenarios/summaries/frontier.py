@@ -57,3 +57,6 @@ class Frontier(AuditedBuyer):
 
 class FrontierSummary(Setup, Frontier):
     """A frontier under its heading, as a report reads it."""
+
+    def all_findings(self) -> list[Findings]:
+        return [point for curve in self.sellers.values() for point in curve.points]

@@ -83,6 +83,8 @@ def in_words(strategy: Mapping[str, Any], rounds: int, scale: float) -> str:
     if others := len(lying) - len(phrases):
         phrases.append(f"it follows other rules in {counted(others, 'more period')}")
     source = " or ".join(text for name, text in _SOURCES.items() if name in sources)
+    if not source and len(phrases) == 1 and phrases[0].startswith("it bids "):
+        return phrases[0].replace("it bids", "bidding", 1)
     how = f"forecasting each price from {source}" if source else "limiting its bids"
     return f"{how} ({'; '.join(phrases)})"
 

@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omr_scenarios.attacks import ATTACKS
-from omr_scenarios.phrases import rounded
-from omr_scenarios.reports.audit.wording import who
+from omr_scenarios.phrases import Precision
+from omr_scenarios.reports.audit.wording import revenue_precision, who
 from omr_scenarios.reports.by_context import context_parts
 from omr_scenarios.reports.document import Part, Plot, as_details
 from omr_scenarios.reports.floors import mark_floor
 from omr_scenarios.reports.over_time import prices_plot
-from omr_scenarios.reports.plotting import GREY, WIDTH, colour, label, legend_above, panels
+from omr_scenarios.reports.plotting import (
+    GREY,
+    WIDTH,
+    amounts_label,
+    colour,
+    label,
+    legend_above,
+    panels,
+)
 from omr_scenarios.reports.rules import bidding_rule_plot
 from omr_scenarios.summaries.audit import SMALL_LIES, AuditSummary
 
@@ -50,6 +58,8 @@ def _gains(summary: AuditSummary) -> Plot:
     def draw(figure: "Figure") -> None:
         gains, revenues = figure.subplots(1, 2, sharey=True)
         places, names, place = [], [], 0.0
+        found = [each.gain for seller in sellers.values() for each in seller.methods.values()]
+        precisions = {gains: Precision.of(found, scale, 3), revenues: revenue_precision(summary)}
         for name, seller in sellers.items():
             top, per_round = place, scale / summary.rounds
             baselines = {"truthful": seller.truthful.revenue}
@@ -66,7 +76,7 @@ def _gains(summary: AuditSummary) -> Plot:
                     axes.barh(place, mean, color=_colour(way), hatch=hatch, edgecolor="white")
                     axes.plot([low, high], [place] * 2, "|-", color="black", linewidth=1)
                     axes.annotate(
-                        rounded(estimate, unit, 3),
+                        label(precisions[axes].mean(estimate)),
                         (max(high, 0), place),
                         xytext=(4, 0),
                         textcoords="offset points",
@@ -81,8 +91,8 @@ def _gains(summary: AuditSummary) -> Plot:
             place += 0.5
         gains.set_yticks(places, names)
         gains.invert_yaxis()
-        gains.set_title("Buyer's gain")
-        revenues.set_title("Revenue per round")
+        gains.set_title(amounts_label("Buyer's gain", scale))
+        revenues.set_title(amounts_label("Revenue per round", scale))
         for axes in gains, revenues:
             axes.grid(axis="y", visible=False)
             axes.margins(x=0.25)
@@ -138,7 +148,7 @@ def _learning(summary: AuditSummary, trained: Mapping[str, Any]) -> Plot:
             truthful = seller.truthful.utility.mean * scale
             axes.axhline(truthful, color=GREY, linestyle="--", label="truthful")
             axes.set_xlabel("iteration")
-        figure.axes[0].set_ylabel("utility")
+        figure.axes[0].set_ylabel(amounts_label("utility", scale))
         legend_above(figure)
 
     caption = (

@@ -6,6 +6,7 @@ from typing import Any
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.base import Record
 from omr_scenarios.phrases import rounded_pair
+from omr_scenarios.reports.audit.wording import a_round
 from omr_scenarios.reports.document import Notes
 from omr_scenarios.summaries.audit import AuditSummary, Findings, MethodResult, Setup
 
@@ -29,7 +30,10 @@ def ties_sentence(seller: Findings, summary: Setup) -> str:
         return ""
     revenue = seller.strategic.revenue
     least, most = (revenue.shifted(end - revenue.mean) for end in (ties.lower, ties.upper))
-    lower, upper = rounded_pair(least, most, summary.value_scale / summary.rounds, 3, differ=True)
+    lower, upper = a_round(least, summary), a_round(most, summary)
+    if lower == upper:
+        unit = summary.value_scale / summary.rounds
+        lower, upper = rounded_pair(least, most, unit, 3, differ=True)
     figures = seller.methods[seller.strategic.method]
     if figures.is_exact:
         cause = (

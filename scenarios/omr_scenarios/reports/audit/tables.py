@@ -1,7 +1,7 @@
 """The tables of `omr audit`: one row for each seller, and one for each attack."""
 
 from omr_scenarios.measures.gains import ROUNDING
-from omr_scenarios.phrases import bound, counted, plus_minus, rounded, share
+from omr_scenarios.phrases import bound, counted, share
 from omr_scenarios.reports.audit.verdicts import headline_method
 from omr_scenarios.reports.audit.wording import (
     a_round,
@@ -10,6 +10,7 @@ from omr_scenarios.reports.audit.wording import (
     who,
     within_proof,
 )
+from omr_scenarios.reports.columns import Cell, Row, aligned
 from omr_scenarios.reports.document import Table
 from omr_scenarios.reports.floors import floor_in_words
 from omr_scenarios.summaries.audit import AuditedSeller, AuditSummary, MethodResult
@@ -19,13 +20,13 @@ _WHY_UNKNOWN = 'Revenue is "unknown" where an attack optimised only the first pa
 
 
 def sellers_table(summary: AuditSummary) -> Table:
-    scale, rows = summary.value_scale, []
+    scale, rows = summary.value_scale, list[Row]()
     for name, seller in summary.sellers.items():
         methods = seller.methods
         best = headline_method(seller) or max(methods, key=lambda each: methods[each].gain.mean)
         attack, gain = seller.label(best), _gain(seller, methods[best], scale)
         if later := methods[best].shown_later:
-            gain = f"{plus_minus(later.gain, scale)} from round {later.round:,}"
+            gain = Cell(later.gain, scale, suffix=f" from round {later.round:,}")
         elif methods[best].lies == 0:
             attack = "none found"
         rows.append(
@@ -52,37 +53,37 @@ def sellers_table(summary: AuditSummary) -> Table:
         "proven floor",
     ]
     heading = f"What {who(summary)} gains by lying, and the seller's revenue per round"
-    return Table(heading, header, rows, " ".join(remarks), labels=2)
+    return Table(heading, header, aligned(rows), " ".join(remarks), labels=2)
 
 
 def attacks_table(summary: AuditSummary) -> Table:
-    scale, rows = summary.value_scale, []
+    scale, rows = summary.value_scale, list[Row]()
     for name, seller in summary.sellers.items():
         utility, revenue = seller.truthful.utility, a_round(seller.truthful.revenue, summary)
-        rows.append([name, "truthful", rounded(utility, scale), "", "", revenue])
+        rows.append([name, "truthful", Cell(utility, scale, "mean"), "", "", revenue])
         for method, figures in seller.methods.items():
-            after = rounded(utility.shifted(figures.gain.mean), scale)
-            gain = _gain(seller, figures, scale) + "*" * (figures.lies == 0)
+            gain = _gain(seller, figures, scale, star="*")
             revenue = a_round(figures.revenue, summary) if figures.whole_game else _UNKNOWN
             percent = share(figures.gain, utility.mean)
-            rows.append([name, seller.label(method), after, gain, percent, revenue])
+            rows.append([name, seller.label(method), "", gain, percent, revenue])
             for later in filter(None, [first_lie_gain(figures, summary), figures.later]):
-                before = later.truthful_utility
-                after = rounded(later.gain.shifted(before), scale)
-                cells = after, plus_minus(later.gain, scale), share(later.gain, before)
-                rows.append([name, f"{method}, from round {later.round:,}", *cells, ""])
-    header = ["seller", "attack", "utility", "gain", "gain %", "revenue per round"]
-    return Table("The result of each attack", header, rows, _remarks(summary, rows), labels=2)
+                before = utility.shifted(later.truthful_utility - utility.mean)
+                cells = Cell(before, scale, "mean"), Cell(later.gain, scale)
+                percent = share(later.gain, later.truthful_utility)
+                rows.append([name, f"{method}, from round {later.round:,}", *cells, percent, ""])
+    header = ["seller", "attack", "truthful utility", "gain", "gain %", "revenue per round"]
+    written = aligned(rows)
+    return Table("The result of each attack", header, written, _remarks(summary, written), labels=2)
 
 
-def _gain(seller: AuditedSeller, figures: MethodResult, scale: float) -> str:
+def _gain(seller: AuditedSeller, figures: MethodResult, scale: float, star: str = "") -> str | Cell:
     if figures.upper_bound:
         return f"at most {bound(figures.gain.mean * scale, upper=True)}"
     if figures.lies == 0:
-        return "0"
+        return f"0{star}"
     if 0 < max(map(abs, figures.gain.ends)) < ROUNDING:
         return "about 0"
-    return plus_minus(within_proof(figures.gain, seller.verdict.at_most), scale)
+    return Cell(within_proof(figures.gain, seller.verdict.at_most), scale)
 
 
 def _remarks(summary: AuditSummary, rows: list[list[str]]) -> str:

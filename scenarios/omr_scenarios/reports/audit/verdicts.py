@@ -5,13 +5,13 @@ from typing import Any
 
 from omr_scenarios.phrases import (
     at_least,
+    before_and_after,
     bound,
     bracketed,
     capitalised,
     counted,
     listed,
     rounded,
-    rounded_pair,
     share,
 )
 from omr_scenarios.reports.audit.strategies import strategy, ties_sentence
@@ -19,6 +19,7 @@ from omr_scenarios.reports.audit.wording import (
     a_round,
     first_lie_gain,
     is_failed,
+    revenue_precision,
     shown_gain,
     who,
 )
@@ -90,33 +91,40 @@ def verdict_on(summary: AuditSummary, name: str, plays: Mapping[str, Any]) -> Ve
     return Verdict(name, " ".join(filter(None, sentences)), "good" if proven else "neutral")
 
 
-def twin_verdicts(summary: AuditSummary, when: str = "") -> list[Verdict]:
+def twin_verdicts(summary: AuditSummary, when: str = "", *, totals: bool = False) -> list[Verdict]:
     """What each delayed twin and each certified one costs, and saves."""
     return [
-        _twin_verdict(summary, f"{action} {name}{when}", figures)
+        _twin_verdict(summary, name, f"{action} {name}{when}", figures, totals)
         for action, twins in (("hardening", summary.hardening), ("certifying", summary.certifying))
         for name, figures in twins.items()
     ]
 
 
-def _twin_verdict(summary: AuditSummary, subject: str, figures: Hardening) -> Verdict:
-    twin = summary.sellers[figures.twin]
+def _twin_verdict(
+    summary: AuditSummary, name: str, subject: str, figures: Hardening, totals: bool
+) -> Verdict:
+    plain, twin = summary.sellers[name], summary.sellers[figures.twin]
+    precision, unit = revenue_precision(summary, totals=totals), "" if totals else " per round"
 
-    def change(difference: Interval, more: str, less: str) -> str:
-        low, high = difference.ends
-        if low <= 0 <= high:
+    def change(paired: Interval, old: Interval, new: Interval) -> str:
+        """The two revenues and not their difference, which rounding would make disagree."""
+        if paired.ends[0] <= 0 <= paired.ends[1]:
             return "makes no clear difference"
-        size = a_round(difference, summary).removeprefix("-")
-        return f"{more if low > 0 else less} {size} per round"
+        verb = "raises" if new.mean > old.mean else "lowers"
+        before, after = precision.mean(old), precision.mean(new)
+        if before == after:
+            return f"{verb} revenue only slightly, and leaves it at about {after}{unit}"
+        return f"{verb} revenue from {before} to {after}{unit}"
 
     rounds = "rounds bids down at random, " * bool(twin.grain)
     sentences = [
         f"the variant {figures.twin} {rounds}waits {counted(twin.delay or 0, 'round')} before it "
         f"learns from a bid, and posts a random price in {100 * (twin.epsilon or 0):g}% of rounds.",
-        f"With truthful buyers, this {change(figures.cost, 'costs the seller', 'adds')}.",
+        "With truthful buyers, this "
+        f"{change(figures.cost, plain.truthful.revenue, twin.truthful.revenue)}.",
     ]
-    if figures.saving is not None:
-        saving = change(figures.saving, "saves the seller", "costs the seller")
+    if figures.saving is not None and plain.strategic and twin.strategic:
+        saving = change(figures.saving, plain.strategic.revenue, twin.strategic.revenue)
         sentences.append(f"With a strategic buyer, it {saving}.")
     if not twin.learns:
         sentences.append(
@@ -183,7 +191,7 @@ def _manipulation(
     figures, utility = seller.methods[method], seller.truthful.utility
     gain, truthful, late = shown_gain(figures, utility.mean)
     start = utility.shifted(truthful - utility.mean)
-    before, after = rounded_pair(start, start.shifted(gain.mean), scale, differ=True)
+    before, after = before_and_after(start, gain, scale)
     since = "" if late is None else f" from round {late:,}"
     how = strategy(method, figures, plays, summary)
     effect = (
@@ -221,10 +229,9 @@ def _revenue(summary: AuditSummary, seller: AuditedSeller, method: str) -> str:
     elif not seller.methods[method].whole_game:
         return (
             f"The {method} attack optimised only the first part of the game, so the seller's "
-            "revenue "
-            "against a strategic buyer is not known. To find it, use --method plan."
+            "revenue against a strategic buyer is not known. To find it, use --method plan."
         )
-    change = revenue_change(seller.truthful.revenue, revenue, summary.value_scale / summary.rounds)
+    change = revenue_change(a_round(seller.truthful.revenue, summary), a_round(revenue, summary))
     return f"{opening} revenue {change}."
 
 
@@ -253,8 +260,7 @@ def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
     sellers = summary.sellers
     truthful = sellers[name].truthful
     richest = max(sellers, key=lambda each: sellers[each].truthful.revenue.mean)
-    unit = summary.value_scale / summary.rounds
-    earned, most = rounded_pair(truthful.revenue, sellers[richest].truthful.revenue, unit, 3)
+    earned, most = (a_round(sellers[each].truthful.revenue, summary) for each in (name, richest))
     when = "from truthful bids"
     if summary.buyers > 1:
         when = f"while {who(summary)} is truthful"
@@ -267,9 +273,12 @@ def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
         return f"The seller {earns}."
     updates = round(truthful.updates.mean)
     learns = f"learns from about {updates:,} of the {counted(summary.rounds, 'bid')}"
+    if updates == summary.rounds:
+        learns = "learns from every bid"
     if updates == 0:
+        beyond = " beyond the history" * bool(summary.history)
         return (
-            f"But SUM has hardly learnt: it uses about 0 of the {summary.rounds:,} bids, and "
-            f"{earns}."
+            f"But SUM has hardly learnt{beyond}: it uses about 0 of the {summary.rounds:,} bids, "
+            f"and {earns}."
         )
     return f"The seller {learns}, and {earns}."

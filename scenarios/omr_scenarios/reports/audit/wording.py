@@ -2,19 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 
-from omr_scenarios.phrases import Figure, listed, plus_minus, rounded, share
+from omr_scenarios.phrases import Figure, Precision, listed, plus_minus, setting, share
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.reports.wording import RECORDED_BIDS
 from omr_scenarios.summaries.audit import Control, FirstLie, MethodResult, Setup
-from omr_scenarios.summaries.base import Heading, Interval
+from omr_scenarios.summaries.base import Interval
 
 _LATE_WEIGHT = 0.75  # of the round of a first lie, against that of the first round
 SCOPE = "These findings hold only for this market, this number of rounds and this discount."
 
 
-def a_round(revenue: Figure, summary: Heading) -> str:
+def revenue_precision(summary: Setup, *, totals: bool = False) -> Precision:
+    """One for all the revenues in a report, which are per round unless they are `totals`."""
+    revenues = [
+        each.revenue
+        for seller in summary.all_findings()
+        for each in (seller.truthful, seller.strategic, seller.floor)
+        if each is not None
+    ]
+    return Precision.of(revenues, summary.value_scale / (1 if totals else summary.rounds), 3)
+
+
+def a_round(revenue: Figure, summary: Setup) -> str:
     """An episode's revenue, in currency per round."""
-    return rounded(revenue, summary.value_scale / summary.rounds, 3)
+    return revenue_precision(summary).mean(revenue)
 
 
 def who(summary: Setup) -> str:
@@ -81,8 +92,6 @@ def utility_caption(summary: Setup) -> str:
     if summary.discount_from > 1:
         text += f", starting from round {summary.discount_from:,}, in which the buyer first bids"
     text += "."
-    if summary.table is not None:
-        text += " Amounts are in the file's currency."
     if summary.seeds == 1:
         return text + " One episode gives no interval."
     return text + " ± is a 95% interval."
@@ -134,7 +143,7 @@ def limits(summary: Setup) -> list[str]:
     """How the audit was restricted, which any reader of its findings needs to know."""
     lines = []
     if summary.bids is not None:
-        bids = ", ".join(f"{bid * summary.value_scale:g}" for bid in summary.bids)
+        bids = ", ".join(setting(bid * summary.value_scale) for bid in summary.bids)
         lines.append(f"The buyer could bid only its value or {bids}. Other bids may gain more.")
     lines += left_out_sentences(summary.left_out)
     cartel = summary.cartel

@@ -153,7 +153,7 @@ def test_a_learner_that_ends_below_truthful_is_shown_so(monkeypatch):
     result = audit(small("fixed"), methods=["learn"])
     gain = result.summary["sellers"]["fixed"]["methods"]["learn"]["gain"]
     assert gain["mean"] == pytest.approx(-0.25 * (1 - 0.9**12) / 0.1)
-    assert "learn 0 -1.794 -100%" in prose(result)
+    assert "learn -1.794 -100%" in prose(result)
 
 
 def test_a_control_has_the_same_budget_and_admits_failure():

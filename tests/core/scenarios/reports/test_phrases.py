@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from omr_scenarios.phrases import (
+    Precision,
     amount,
     at_least,
+    before_and_after,
     bound,
     plus_minus,
     rounded,
@@ -16,6 +18,7 @@ from omr_scenarios.phrases import (
     span,
     without_exponents,
 )
+from omr_scenarios.reports.columns import Cell, aligned
 from omr_scenarios.summaries.base import Interval
 
 
@@ -92,3 +95,57 @@ def test_a_real_difference_is_not_rounded_away():
         "+202%",
     ]
     assert share(around(0.0494, 0.36), 11.5) == "+0.4%"
+
+
+@pytest.mark.parametrize(
+    ("figures", "texts"),
+    [
+        ([around(79_240, 2_300), around(62_410, 680), 66_187.0], ["79,200", "62,400", "66,200"]),
+        ([around(79_240, 6_300), around(62_410, 680)], ["79,000", "62,000"]),
+        ([0.0494, around(0.0512, 0.04)], ["0.049", "0.051"]),
+        ([around(0.532, 0.045), around(0.366, 0.001), 0.0], ["0.53", "0.37", "0"]),
+        # The last two clearly differ, which the first one's interval must not hide.
+        (
+            [around(0.3, 0.04), around(0.609, 1e-4), around(0.612, 1e-4)],
+            ["0.300", "0.609", "0.612"],
+        ),
+    ],
+)
+def test_figures_that_are_compared_share_the_precision_of_the_widest_interval(figures, texts):
+    assert [*map(Precision.of(figures, digits=3).mean, figures)] == texts
+
+
+def test_a_pair_has_one_precision():
+    assert rounded_pair(0.0494, around(0.0512, 0.02)) == ("0.05", "0.05")
+
+
+def test_a_column_has_one_precision_apart_from_figures_on_another_scale():
+    cells = [Cell(around(11.684, 0.02)), Cell(around(2.671, 0.13)), "none", Cell(7.34512)]
+    cells.append(Cell(around(0.00212, 0.0003), suffix=" later"))
+    assert [row[0] for row in aligned([[each] for each in cells])] == [
+        "11.68 ± 0.02",
+        "2.67 ± 0.13",
+        "none",
+        "7.35",
+        "0.00212 ± 0.00030 later",
+    ]
+
+
+def test_a_shared_precision_never_tightens_an_interval_or_a_floor():
+    random = np.random.default_rng(1)
+    for _ in range(200):
+        means = 10 ** random.uniform(-3, 5) * random.uniform(0.01, 1, 3)
+        figures = [around(each, each * 10 ** random.uniform(-4, -0.1)) for each in means]
+        shared = Precision.of(figures)
+        for each in figures:
+            middle, width = map(number, shared.interval(each).split(" ± "))
+            assert middle > width >= (each.high - each.mean) * (1 - 1e-9)
+            assert 0 < number(shared.at_least(each.low)) <= each.low
+
+
+def test_utilities_differ_by_the_gain_as_it_is_printed():
+    utility, gain = around(13.266, 0.05), around(25.787, 0.06)
+    assert plus_minus(gain) == "25.79 ± 0.06"
+    assert before_and_after(utility, gain, 1) == ("13.27", "39.06")
+    exact = before_and_after(Interval.exactly(13.266), Interval.exactly(25.787), 1)
+    assert exact == ("13.27", "39.05")

@@ -187,7 +187,7 @@ def test_history_is_learnt_from_and_earns_nothing():
     result = omr_scenarios.replay(frame, min_price=90, **options)
     assert result.summary["best_flat"] == {"price": 1, "revenue": 1}
     assert result.summary["sellers"]["omr"]["sales"]["mean"] == 1
-    assert "at least 90.0, but a seller with a proof also posts random prices" in plainly(result)
+    assert "at least 90, but a seller with a proof also posts random prices" in plainly(result)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shlex
 import shutil
 
@@ -68,6 +69,7 @@ def test_rows_are_what_single_audits_give():
     assert patient["truthful_revenue"] == alone["truthful"]["revenue"]["mean"]
     assert myopic["gain"] <= 0
     assert "omr: lying pays in 1 of 2 cells" in str(result)
+    assert re.search(r"It is [\d.]+ ± [\d.]+, where truthful bids", " ".join(str(result).split()))
     assert list(result.figures()) == ["gain", "revenue"]
 
 
