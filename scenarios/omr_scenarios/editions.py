@@ -30,6 +30,7 @@ class Edition:
     training_method: str = "ppo"
     self_play_method: str = "learn"
     counts_small_lies: bool = False  # towards strategic revenue
+    trends_use_t: bool = False  # whether a short learning curve's trend is tested by Student's t
 
 
 FIRST = Edition(
@@ -64,6 +65,7 @@ _THIRD = replace(
     tries_every_seller_alone=False,
     advises_on_full_budgets=False,
     counts_small_lies=True,
+    trends_use_t=True,
 )
 
 EDITIONS = {each.number: each for each in (FIRST, _SECOND, _THIRD)}

@@ -54,25 +54,27 @@ class TrainedBuyer(BatchBuyer):
         return np.where(untrained, view.value, self._trained_bids(seen))
 
 
-def still_rising(curve: Sequence[float]) -> bool:
+def still_rising(curve: Sequence[float], *, uses_t: bool = True) -> bool:
     """Whether a learning curve had not levelled off, so that longer training may gain more."""
-    return last_move(curve) > 0
+    return last_move(curve, uses_t=uses_t) > 0
 
 
-def last_move(curve: Sequence[float], noticeable: float = _NOTICEABLE) -> float:
+def last_move(
+    curve: Sequence[float], noticeable: float = _NOTICEABLE, *, uses_t: bool = True
+) -> float:
     """The mean of a curve's last fifth less that of the fifth before, or 0 if that is slight.
 
     It is slight if under the `noticeable` share of their level, or within three standard errors.
-    A short curve shows little of its noise, and needs more of them, by Student's t.
+    A short curve shows little of its noise, so if it `uses_t` it needs more, by Student's t.
     """
     from scipy.special import stdtrit
 
-    count = max(2, len(curve) // _TAIL)
-    if len(curve) < 2 * count:
+    if len(curve) < (4 if uses_t else 2):
         return 0.0
+    count = min(len(curve) // 2, max(2, len(curve) // _TAIL))
     tail = np.array(curve[-2 * count :])
     move = float(tail[count:].mean() - tail[:count].mean())
     # Successive differences show the noise without the trend, and have twice its variance.
     error = np.diff(tail).std() / np.sqrt(count)
-    errors = max(3.0, float(stdtrit(2 * count - 2, _CONFIDENCE)))
+    errors = max(3.0, float(stdtrit(2 * count - 2, _CONFIDENCE))) if uses_t else 3.0
     return move if abs(move) > max(errors * error, noticeable * np.abs(tail).mean()) else 0.0

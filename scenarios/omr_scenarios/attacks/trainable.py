@@ -63,7 +63,8 @@ class TrainableAttack(Attack):
         curve = list(buyer.curve)
         # Under a random schedule, the last few rounds may not have been its own in training.
         late = int(np.quantile(planning_problem(problem).turns, 0.98, method="lower"))
-        facts: dict[str, Any] = {"still_rising": still_rising(curve)}
+        is_rising = still_rising(curve, uses_t=problem.edition.trends_use_t)
+        facts: dict[str, Any] = {"still_rising": is_rising}
         if replaced := truthful_rounds(buyer, problem.game.rounds):
             facts["truthful_rounds"] = replaced
         return Strategy(

@@ -88,7 +88,8 @@ def _draw(figure: "Figure", samples: Mapping[str, Sample], scale: float) -> None
         else:
             axes.set_xlabel(f"{sample['axis']} predicted from context")
             axes.locator_params(axis="x", nbins=4)
-    figure.axes[0].set_ylabel(amounts_label("amount", scale))
+    for axes in figure.axes[::2]:
+        axes.set_ylabel(amounts_label("amount", scale))
     figure.axes[0].set_ylim(bottom=-0.03 * figure.axes[0].get_ylim()[1])
     legend_above(figure)
     for marker in figure.legends[0].legend_handles:

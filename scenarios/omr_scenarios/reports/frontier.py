@@ -28,7 +28,7 @@ from omr_scenarios.reports.document import (
     as_details,
 )
 from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences, floor_in_words
-from omr_scenarios.reports.plotting import GREY, WIDTH, colour
+from omr_scenarios.reports.plotting import GREY, WIDTH, amounts_label, colour, legend_above
 from omr_scenarios.reports.wording import further_limits, note, title
 from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
 from omr_scenarios.summaries.migrations import read
@@ -260,7 +260,7 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
     has_revenue = _has_revenue(points[0])
 
     def draw(figure: "Figure") -> None:
-        figure.set_size_inches(WIDTH, 5.0)
+        figure.set_size_inches(WIDTH, 5.5)
         revenue, gain = figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))
         settings = [point.setting for point in points]
         _set_axis(gain, settings)
@@ -289,10 +289,10 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
         if prescribed in settings:
             for axes in revenue, gain:
                 axes.axvline(prescribed, color=GREY, linestyle=":", label=whose)
-        revenue.set_title("Seller's revenue per round")
+        revenue.set_title(amounts_label("Seller's revenue per round", scale))
         revenue.set_ylim(0, 1.08 * revenue.get_ylim()[1])
-        revenue.legend(frameon=False, loc="lower left", bbox_to_anchor=(0.06, 0), ncols=2)
-        gain.set_title("Buyer's best gain found")
+        legend_above(figure)
+        gain.set_title(amounts_label("Buyer's best gain found", scale))
         gain.set_xlabel(_AXES[dial])
 
     caption = "Bands are 95% intervals, where they are wide enough to see."

@@ -1,6 +1,7 @@
 """A report as self-contained HTML, with no scripts and no requests."""
 
 import base64
+import re
 from collections.abc import Mapping
 from html import escape
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LONGEST_SCENARIO = 20_000  # characters shown; the folder has the whole file
+_CODE = re.compile(r"`(omr [^`]+)`|(?<![\w-])--[a-z][a-z-]*")
 
 
 def to_html(parts: list[Part], summary: Mapping[str, Any], scenario: str) -> str:
@@ -42,10 +44,16 @@ class Figures(dict[str, "Figure"]):
 def _render(parts: list[Part], **facts: Any) -> str:
     source = (Path(__file__).parent / "report.html.jinja").read_text(encoding="utf-8")
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.filters["with_code"] = _with_code
     main, details = (
         [(type(part).__name__, part) for part in each] for each in split_details(parts)
     )
     return templates.from_string(source).render(main=main, details=details, image=_image, **facts)
+
+
+def _with_code(text: str) -> str:
+    """The text as escaped HTML, in which each flag and each command in backticks is code."""
+    return _CODE.sub(lambda found: f"<code>{found[1] or found[0]}</code>", escape(text))
 
 
 def _image(figure: "Figure") -> str:

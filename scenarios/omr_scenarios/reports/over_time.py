@@ -36,7 +36,8 @@ def prices_plot(
                 axes.set_title(f"{label(name)}\n{zeros[name]} of prices were 0")
             axes.set_xlabel("round")
             axes.locator_params(axis="x", nbins=4)
-        figure.axes[0].set_ylabel(amounts_label("amount", scale))
+        for axes in figure.axes[::2]:
+            axes.set_ylabel(amounts_label("amount", scale))
         figure.axes[0].set_ylim(bottom=-0.03 * figure.axes[0].get_ylim()[1])
         legend_above(figure)
 

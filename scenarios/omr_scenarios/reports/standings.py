@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_TWIN_VERDICTS = 2
+_BEHIND_TEXT = {"facecolor": "white", "linewidth": 0, "pad": 1}  # so that no line crosses a figure
 
 
 def leaders(ranked: CompareSummary) -> list[str]:
@@ -124,9 +125,8 @@ def revenue_plot(
                 means = np.array([each.mean for each in revenues]) * unit
                 margins = np.abs(np.transpose([each.ends for each in revenues]) * unit - means)
                 bars = axes.barh(rows + shift, means, 0.38, xerr=margins, color=shade, label=text)
-                axes.bar_label(
-                    bars, [label(precision.mean(each)) for each in revenues], padding=3, fontsize=9
-                )
+                texts = [label(precision.mean(each)) for each in revenues]
+                axes.bar_label(bars, texts, padding=3, fontsize=9, bbox=_BEHIND_TEXT)
             for row, seller in enumerate(sellers):
                 if seller.floor:
                     mark_floor(axes, seller.floor.revenue.mean * unit, row - 0.38, row)

@@ -35,6 +35,12 @@ def test_html_folds_the_details_and_nothing_else():
     assert "Figures" in shown and "Try this." in shown and "a detail" in folded
 
 
+def test_html_sets_commands_and_flags_as_code_and_escapes_the_rest():
+    page = to_fragment([NextStep("Run `omr run <b>` with --half-life, for a--b & <i>.")])
+    code = "<code>omr run &lt;b&gt;</code> with <code>--half-life</code>"
+    assert f"Run {code}, for a--b &amp; &lt;i&gt;." in page
+
+
 @pytest.mark.parametrize(("columns", "width"), [("", 100), ("wide", 100), ("0", 100), ("60", 60)])
 def test_text_is_as_wide_as_columns_says(columns, width, monkeypatch):
     monkeypatch.setenv("COLUMNS", columns)
