@@ -16,8 +16,7 @@ from omr_scenarios.attacks.underbids import TRUTHFUL, Candidate, Underbids
 from omr_scenarios.auditing.audit import audit
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.auditing.verdicts import verdict
-from omr_scenarios.measures.gains import gain_figures
-from omr_scenarios.summaries.audit import Bound, MethodResult
+from omr_scenarios.summaries.audit import Bound, Gain, MethodResult
 from support.audits import prose, small
 
 UNIFORM = {"kind": "uniform", "low": 0.5, "high": 0.9}
@@ -120,20 +119,20 @@ def test_search_does_as_well_as_a_grid_whatever_the_size_of_values(scale):
 def test_trying_more_methods_takes_more_evidence():
     noise = np.random.default_rng(0).normal(size=400)
     gains = (noise - noise.mean()) / noise.std(ddof=1) + 2.1 / 20  # t = 2.1
-    assert gain_figures(gains, 1)["at_least"] > 0
-    assert gain_figures(gains, 2)["at_least"] is None
+    assert Gain.of(gains, 1).at_least > 0
+    assert Gain.of(gains, 2).at_least is None
     low = stats.t.interval(0.975, 399, gains.mean() + 1, stats.sem(gains))[0]
-    assert gain_figures(gains + 1, 2)["at_least"] == pytest.approx(low)
+    assert Gain.of(gains + 1, 2).at_least == pytest.approx(low)
 
 
 def test_a_few_episodes_that_agree_are_not_enough():
-    assert gain_figures(np.full(3, 0.5), 1)["at_least"] is None
-    assert gain_figures(np.full(6, 0.5), 1)["at_least"] == 0.5
-    assert gain_figures(np.full(100, 1e-9), 1)["at_least"] is None
+    assert Gain.of(np.full(3, 0.5), 1).at_least is None
+    assert Gain.of(np.full(6, 0.5), 1).at_least == 0.5
+    assert Gain.of(np.full(100, 1e-9), 1).at_least is None
 
 
 def test_a_proof_outranks_an_interval():
-    figures = gain_figures(np.full(10, 0.5), 1)
+    figures = Gain.of(np.full(10, 0.5), 1).to_dict()
     totals = dict.fromkeys(["revenue", "surplus"], figures["gain"])
     methods = {"search": MethodResult(**figures, **totals, whole_game=True, lies=1.0)}
     assert verdict(methods, None).kind == "manipulable"

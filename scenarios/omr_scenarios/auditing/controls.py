@@ -17,7 +17,6 @@ from omr_env.engine.players import AnySeller
 from omr_env.kernels.compiled import kernel
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.seller_audit import SellerAudit, Task, begin, run_attacks
-from omr_scenarios.measures.gains import undecided
 from omr_scenarios.spec.scenario import Scenario
 from omr_scenarios.summaries.audit import Control
 from omr_scenarios.summaries.base import Interval
@@ -118,7 +117,7 @@ def _control(audited: SellerAudit, method: str) -> Control:
     return Control(
         seller=audited.label,
         found=figures.at_least is not None,
-        undecided=undecided(figures.to_dict()),
+        undecided=figures.undecided,
         gain=figures.gain,
         truthful_utility=Interval.of(audited.truthful.utility),
         budget=figures.budget,

@@ -57,7 +57,7 @@ def evaluate(
     later = later_gain(problem, found, scored, truthful, gain, tests)
     first_lie = gain_from_first_lie(problem, found.policy, scored, truthful)
     figures = MethodResult(
-        **dict[str, Any](gain),
+        **dict(gain),
         revenue=revenue,
         surplus=Interval.of(scored.surplus),
         whole_game=attack.covers_whole_game(problem) and not found.stops_early,

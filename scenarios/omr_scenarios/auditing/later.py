@@ -1,7 +1,6 @@
 """Gains that begin too late to show in the utility from the start."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from omr_scenarios.attacks.base import Strategy
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import ends, estimate
-from omr_scenarios.measures.gains import Gain, gain_figures
-from omr_scenarios.summaries.audit import FirstLie, LaterGain
+from omr_scenarios.summaries.audit import FirstLie, Gain, LaterGain
 from omr_scenarios.summaries.base import Interval
 
 _CHOOSING_EPISODES = SELECTION_EPISODES + 2**32  # past any that a search has used
@@ -37,7 +35,7 @@ def later_gain(
         first = scored.first_lie  # whether or not these episodes show what it costs
     if first is not None and problem.is_faint(first):
         later = _measured(problem, found.policy, first, episodes, methods)
-    shown = gain["at_least"] if later is None else later.at_least
+    shown = (later or gain).at_least
     if shown or not found.later_lies:
         return later
 
@@ -56,8 +54,8 @@ def _measured(
     problem: Problem, policy: AnyBuyer, start: int, episodes: Ints, tests: int
 ) -> LaterGain:
     lying, honest = _utilities(problem, policy, start, episodes)
-    gain = dict[str, Any](gain_figures(lying - honest, tests))
-    return LaterGain(round=start, **gain, truthful_utility=honest.mean())
+    gain = Gain.of(lying - honest, tests)
+    return LaterGain(round=start, **dict(gain), truthful_utility=honest.mean())
 
 
 def _utilities(

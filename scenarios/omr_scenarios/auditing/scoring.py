@@ -10,9 +10,10 @@ from omr_env.engine.simulation import Block
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.measures.contexts import ContextSample
-from omr_scenarios.measures.gains import Gain, gain_figures, unseen_gain
+from omr_scenarios.measures.gains import unseen_gain
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.progress import track
+from omr_scenarios.summaries.audit import Gain
 
 _CURVE_POINTS = 200
 _SAMPLED_BIDS = 600
@@ -61,7 +62,7 @@ def score(problem: Problem, policy: AnyBuyer, episodes: int, label: str) -> Scor
 def compare(problem: Problem, scored: Score, truthful: Score, methods: int) -> Gain:
     """The paired gain of a strategy that one of so many `methods` found."""
     unseen = unseen_gain(problem.seller, problem.game, problem.buyer, len(scored.utility))
-    return gain_figures(scored.utility - truthful.utility, methods, unseen if scored.lies else 0.0)
+    return Gain.of(scored.utility - truthful.utility, methods, unseen if scored.lies else 0.0)
 
 
 class _OwnRounds:

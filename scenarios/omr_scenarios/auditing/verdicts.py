@@ -11,7 +11,7 @@ from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.auditing.evaluation import AttackResult
 from omr_scenarios.auditing.scoring import Score
 from omr_scenarios.measures.estimates import estimate
-from omr_scenarios.measures.gains import ROUNDING, undecided
+from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.summaries.audit import Bound, MethodResult, Verdict, VerdictKind
 
 
@@ -42,7 +42,7 @@ def verdict(findings: Mapping[str, MethodResult], bound: Bound | None, start: in
     kind: VerdictKind = "no gain found" if sampled else "gain at most"
     if shown_by is not None:
         kind = "manipulable"
-    elif any(undecided(each.to_dict()) for each in sampled):
+    elif any(each.undecided for each in sampled):
         kind = "too few episodes"
     at_least, from_round = (None, start) if shown_by is None else lows[shown_by]
     return Verdict(

@@ -9,7 +9,6 @@ import tomli_w
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.trainable import TrainableAttack, replacement_sentence
 from omr_scenarios.editions import EDITIONS, LATEST
-from omr_scenarios.measures.gains import undecided
 from omr_scenarios.phrases import (
     at_least,
     bracketed,
@@ -44,6 +43,7 @@ from omr_scenarios.reports.wording import (
     setup_notes,
     title,
 )
+from omr_scenarios.summaries.audit import Gain
 from omr_scenarios.summaries.migrations import read_training
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def _gain_verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) ->
         return Verdict(
             name, f"{who} gains {change} in one episode, which is too few for a verdict."
         )
-    if undecided(seller):
+    if Gain(**seller).undecided:
         return Verdict(name, f"undecided: {who} gains {change}, in too few episodes to be sure.")
     if seller["at_least"] is not None:
         least = at_least(seller["at_least"], gain, scale)

@@ -1,10 +1,14 @@
 """The result of an audit. Revenue and surplus are totals over an episode, with values in [0, 1]."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
+from omr_env.arrays import Doubles
+from omr_scenarios.measures.estimates import CONFIDENCE, estimate
 from omr_scenarios.measures.gains import ROUNDING
 from omr_scenarios.summaries.base import Heading, Interval, Model
 
@@ -15,13 +19,39 @@ NOTABLE_GAIN = 0.02  # of a strategy's utility: a smaller difference changes no 
 
 
 class Gain(Model):
-    """A paired gain in utility over truthful bids. `gain_figures` explains its fields."""
+    """A paired gain in utility over truthful bids. `of` explains its fields."""
 
     gain: Interval
-    at_least: float | None
     unseen: float = 0.0
+    at_least: float | None
     episodes_alike: bool = False
     too_few_episodes: bool = False
+
+    @staticmethod
+    def of(gains: Doubles, methods: int, unseen: float = 0.0) -> "Gain":
+        """From one paired gain for each episode, found by one of so many `methods`.
+
+        `at_least` is the lower end of an interval widened for the number of methods (Bonferroni),
+        if that shows a gain. Episodes that all agree give an interval of no width, which may be
+        luck: then there must be enough of them to pass a sign test at the same level. `unseen`,
+        the gain that the sample may have missed, raises the interval's upper end.
+        """
+        risk = (1 - CONFIDENCE) / methods
+        low = estimate(gains, 1 - risk)["low"]
+        alike = bool(np.ptp(gains) <= ROUNDING)
+        too_few = low is None or (alike and len(gains) < math.log2(2 / risk))
+        least = low if low is not None and low > ROUNDING and not too_few else None
+        gain = Interval.of(gains)
+        if gain.high is not None:
+            gain.high += unseen
+        return Gain(
+            gain=gain, unseen=unseen, at_least=least, episodes_alike=alike, too_few_episodes=too_few
+        )
+
+    @property
+    def undecided(self) -> bool:
+        """Whether it gained, but in too few episodes to rule out luck."""
+        return self.too_few_episodes and self.gain.mean > ROUNDING
 
 
 class LaterGain(Gain):

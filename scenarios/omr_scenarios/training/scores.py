@@ -18,7 +18,6 @@ from omr_scenarios.attacks.trainable import TrainableAttack
 from omr_scenarios.auditing.evaluation import find_strategy
 from omr_scenarios.auditing.scoring import compare, score
 from omr_scenarios.measures.estimates import estimate
-from omr_scenarios.measures.gains import gain_figures
 from omr_scenarios.measures.recorders import Curves, Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
 from omr_scenarios.running.run import Episodes
@@ -50,7 +49,7 @@ def score_one(scenario: Scenario, problem: Problem, policy: TrainedBuyer) -> Fig
         seller[way] = {"utility": estimate(each.utility), "revenue": estimate(each.revenue)}
         if scenario.cartel:
             seller[way] |= _outcome(scenario, problem, {problem.buyer: policies[way]}, way)[0]
-    seller |= compare(problem, scores["trained"], scores["truthful"], methods=1)
+    seller |= compare(problem, scores["trained"], scores["truthful"], methods=1).to_dict()
     bids = scores["trained"].plots["bids"]
     summary = {"rule": _words(scenario, bids), "trend": trend(policy.curve)}
     play = {way: each.plots["curves"] for way, each in scores.items()}
@@ -124,13 +123,13 @@ def _swings(curve: Doubles) -> int:
 
 def _best_deviation(utilities: Mapping[str, Doubles], staying: Doubles) -> dict[str, Any]:
     """A buyer can always stay as it is, so the gain is 0 if every deviation loses."""
-    gains = {way: gain_figures(each - staying, len(utilities)) for way, each in utilities.items()}
-    best = max(gains, key=lambda way: gains[way]["gain"]["mean"])
-    gain = gains[best]["gain"]
+    gains = {way: estimate(each - staying) for way, each in utilities.items()}
+    best = max(gains, key=lambda way: gains[way]["mean"])
+    gain = gains[best]
     return {
         "deviation": gain if gain["mean"] > 0 else estimate(np.zeros_like(staying)),
         "deviation_by": best if gain["mean"] > 0 else None,
-        "deviations": {way: each["gain"] for way, each in gains.items()},
+        "deviations": gains,
         "tempted": bool(gain["mean"] > TOLERANCE * abs(staying.mean())),
     }
 
