@@ -12,7 +12,7 @@ from omr_scenarios.reports.audit.wording import (
     warning_parts,
     who,
 )
-from omr_scenarios.reports.document import NextStep, Part, Reported, Title, Verdict, as_details
+from omr_scenarios.reports.document import NextStep, Part, Reported, Verdict, as_details
 from omr_scenarios.reports.floors import floor_notes, floor_verdicts
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings, twin_parts
@@ -25,9 +25,8 @@ def present(result: Reported) -> list[Part]:
     summary = read(CompareSummary, result.summary)
     if summary.half_life is not None:
         return advice(summary, setup_notes(result.summary))
-    heading = title(result.summary)
     return [
-        Title(heading.text, f"Which seller earns most from a strategic buyer? {heading.subtitle}"),
+        title(result.summary, "Which seller earns most from a strategic buyer? "),
         _verdict(summary),
         *floor_verdicts(summary),
         *warning_parts({name: each.warnings for name, each in summary.sellers.items()}),

@@ -13,7 +13,7 @@ from omr_scenarios.reports.audit.wording import (
     warning_parts,
 )
 from omr_scenarios.reports.columns import span_cell, written_alike
-from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Title, Verdict
+from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Verdict
 from omr_scenarios.reports.floors import bracket, covered_buyers
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
 from omr_scenarios.reports.wording import (
@@ -38,9 +38,8 @@ _STRATEGIC = "To measure regret against a buyer who lies, add --strategic."
 
 def present(result: Reported) -> list[Part]:
     summary = result.summary
-    heading = title(summary)
     return [
-        Title(heading.text, f"{summary['horizons'][0]:,} to {heading.subtitle}"),
+        title(summary, f"{summary['horizons'][0]:,} to "),
         *_verdicts(summary),
         *note(
             "The exponents describe only these values of T in this market. They are neither a "

@@ -140,18 +140,9 @@ def _gain_verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) ->
             "truthful bids."
         )
         return Verdict(name, text, "bad")
-    found = "no gain found."
-    if gain["high"] < 0:
-        return Verdict(
-            name,
-            f"{found} {opening} does worse than with truthful bids: its utility changes by "
-            f"{change}.",
-        )
-    return Verdict(
-        name,
-        f"{found} {opening} does about as well as with truthful bids: its utility changes by "
-        f"{change}.",
-    )
+    does = "does worse than" if gain["high"] < 0 else "does about as well as"
+    text = f"no gain found. {opening} {does} with truthful bids: its utility changes by {change}."
+    return Verdict(name, text)
 
 
 def _score_table(summary: dict[str, Any], seller: dict[str, Any]) -> Table:

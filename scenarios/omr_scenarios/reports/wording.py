@@ -29,10 +29,11 @@ _TERMS = {
 }
 
 
-def title(summary: Mapping[str, Any]) -> Title:
+def title(summary: Mapping[str, Any], opening: str = "") -> Title:
+    """`opening` comes first in the subtitle, before the sizes of the game."""
     sizes = [counted(summary["rounds"], "round"), counted(summary["buyers"], "buyer")]
-    episodes = f"{counted(summary['seeds'], 'episode')}, seed {summary['seed']}"
-    return Title(f"omr {summary['command']}: {summary['scenario']}", ", ".join([*sizes, episodes]))
+    subtitle = ", ".join([*sizes, counted(summary["seeds"], "episode"), f"seed {summary['seed']}"])
+    return Title(f"omr {summary['command']}: {summary['scenario']}", opening + subtitle)
 
 
 def note(*sentences: str) -> list[Verdict]:

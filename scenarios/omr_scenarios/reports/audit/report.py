@@ -15,15 +15,7 @@ from omr_scenarios.reports.audit.wording import (
     small_budget_sentences,
     warning_parts,
 )
-from omr_scenarios.reports.document import (
-    NextStep,
-    Notes,
-    Part,
-    Reported,
-    Title,
-    Verdict,
-    as_details,
-)
+from omr_scenarios.reports.document import NextStep, Notes, Part, Reported, Verdict, as_details
 from omr_scenarios.reports.floors import floor_notes
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
@@ -33,8 +25,8 @@ from omr_scenarios.summaries.migrations import read
 
 def present(result: Reported) -> list[Part]:
     summary, plays = read(AuditSummary, result.summary), result.details["sellers"]
-    heading, sellers = title(result.summary), summary.sellers
-    parts: list[Part] = [Title(heading.text, f"Can a buyer gain by lying? {heading.subtitle}")]
+    sellers = summary.sellers
+    parts: list[Part] = [title(result.summary, "Can a buyer gain by lying? ")]
     parts += few_rounds(summary)
     for name in sellers:
         parts += [verdict_on(summary, name, plays[name]), *own_policy_verdicts(summary, name)]
