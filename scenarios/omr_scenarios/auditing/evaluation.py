@@ -7,7 +7,11 @@ from omr_env.arrays import Doubles
 from omr_scenarios.attacks.base import Attack, Strategy
 from omr_scenarios.attacks.exact import BestResponse
 from omr_scenarios.attacks.problem import Problem
-from omr_scenarios.auditing.later import gain_from_first_lie, later_gain
+from omr_scenarios.auditing.later import (
+    gain_from_first_change,
+    gain_from_first_lie,
+    gain_of_a_later_lie,
+)
 from omr_scenarios.auditing.scoring import Score, compare, score
 from omr_scenarios.measures.estimates import ends, estimate
 from omr_scenarios.measures.gains import ROUNDING
@@ -54,8 +58,10 @@ def evaluate(
         kinder = problem.play(found.without_ties, episodes).revenue
         if notably_above(kinder, scored.revenue):
             ties = RevenueRange(lower=revenue.mean, upper=kinder.mean())
-    later = later_gain(problem, found, scored, truthful, gain, tests)
-    first_lie = gain_from_first_lie(problem, found.policy, scored, truthful)
+    later = gain_from_first_change(problem, found.policy, scored, truthful, tests)
+    first_lie = gain_from_first_lie(problem, found.policy, scored, truthful, later)
+    if found.later_lies and not (later or gain).at_least:
+        later = gain_of_a_later_lie(problem, found, scored, tests) or later
     figures = MethodResult(
         **dict(gain),
         revenue=revenue,

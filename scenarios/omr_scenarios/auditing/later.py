@@ -20,24 +20,26 @@ _CHOOSING_EPISODES = SELECTION_EPISODES + 2**32  # past any that a search has us
 _SAME = 1e-12  # mean surpluses that differ by less were only added up in another order
 
 
-def later_gain(
-    problem: Problem, found: Strategy, scored: Score, truthful: Score, gain: Gain, methods: int
+def gain_from_first_change(
+    problem: Problem, policy: AnyBuyer, scored: Score, truthful: Score, methods: int
 ) -> LaterGain | None:
-    """The strategy's gain from the first round in which it changes the buyer's surplus.
-
-    That only rescales the gain from the start, so it is no further test. If it shows nothing, the
-    most promising of the strategy's later lies is tried alone, which is a further test.
-    """
-    episodes, later = np.arange(len(scored.utility)), None
+    """The policy's gain from the first round in which it changes the buyer's surplus, if that
+    round is late. This only rescales the gain from the start, so it is no further test."""
     changes = np.flatnonzero(np.abs(scored.by_round - truthful.by_round) > _SAME) + 1
     first = int(changes[0]) if len(changes) else None
     if analysis_of(problem.seller).charges_for_lies:
         first = scored.first_lie  # whether or not these episodes show what it costs
-    if first is not None and problem.is_faint(first):
-        later = _measured(problem, found.policy, first, episodes, methods)
-    shown = (later or gain).at_least
-    if shown or not found.later_lies:
-        return later
+    if first is None or not problem.is_faint(first):
+        return None
+    return _measured(problem, policy, first, np.arange(len(scored.utility)), methods)
+
+
+def gain_of_a_later_lie(
+    problem: Problem, found: Strategy, scored: Score, methods: int
+) -> LaterGain | None:
+    """The most promising of the strategy's later lies, tried alone, if that shows a gain. This is
+    a further test."""
+    episodes = np.arange(len(scored.utility))
 
     def promise(start: int) -> float:
         lying, honest = _utilities(
@@ -47,7 +49,7 @@ def later_gain(
 
     start = max(found.later_lies, key=promise)
     alone = _measured(problem, found.later_lies[start], start, episodes, methods + 1)
-    return alone if alone.at_least else later
+    return alone if alone.at_least else None
 
 
 def _measured(
@@ -66,12 +68,17 @@ def _utilities(
 
 
 def gain_from_first_lie(
-    problem: Problem, policy: AnyBuyer, scored: Score, truthful: Score
+    problem: Problem, policy: AnyBuyer, scored: Score, truthful: Score, known: LaterGain | None
 ) -> FirstLie | None:
-    """Truthful rounds before a lie add to the utility but not to the gain, so it looks small."""
+    """Truthful rounds before a lie add to the utility but not to the gain, so it looks small.
+
+    `known` is a gain of this same policy. If it starts in that round, nothing is played again.
+    """
     start = scored.first_lie
     if start is None:
         return None
+    if known is not None and known.round == start:
+        return FirstLie(round=start, gain=known.gain, truthful_utility=known.truthful_utility)
     if start <= problem.discount_from:
         gains, honest = scored.utility - truthful.utility, float(truthful.utility.mean())
     elif not problem.is_faint(start) and problem.last_round <= len(truthful.by_round):
