@@ -18,7 +18,7 @@ from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
 
 _MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
 _SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
-_TABLE_BUDGET = 120_000_000  # likewise
+_LEAST_TABLE_BUDGET = 40_000_000  # likewise
 _LISTED_STRETCHES, _TOLD_STRETCHES = 12, 4  # in the summary, and in a sentence
 _MOST_LATER_STARTS = 6
 
@@ -43,7 +43,13 @@ class PlanAttack(Attack):
         return _SMALL_BUDGET // planning_problem(problem).cost
 
     def table_budget(self, problem: Problem) -> int:
-        return _TABLE_BUDGET // planning_problem(problem).cost
+        """The whole default if the buyer looks at least half the table ahead, and else less.
+
+        Patient buyers gain most by lying, and a long lookahead leaves room for few rollouts.
+        """
+        planning = planning_problem(problem)
+        share = min(1.0, 2 * planning.lookahead / problem.game.rounds)
+        return max(_LEAST_TABLE_BUDGET // planning.cost, int(share * planning.default_budget()))
 
     def rounds_played(self, problem: Problem, budget: int) -> float:
         return 0.3 * budget

@@ -11,7 +11,9 @@ from omr_agents import Delayed
 from omr_agents.buyers.plan import Plan, Rule
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios import audit, load, load_result
+from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan import rollouts
+from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.editions import LATEST
 from support.audits import FIVE_BIDS, SELLERS, prose, small
 from support.policies import record
@@ -223,3 +225,10 @@ def test_a_loss_to_lies_that_showed_no_gain_is_given_as_a_range():
     assert found["verdict"]["kind"] == "no gain found"
     assert found["strategic"]["revenue_range"]["upper"] == found["truthful"]["revenue"]["mean"]
     assert "about the same utility as truthful bids" in prose(result)
+
+
+@pytest.mark.parametrize(("discount", "share"), [(0.9995, 1), (0.998, 0.5), (0.9, 0.1)])
+def test_advice_on_a_table_gives_patient_buyers_the_whole_budget(discount, share):
+    problem = problem_of(small("omr", rounds=10_000, buyers=[{"discount": discount}]), "omr")
+    attack = ATTACKS["plan"]
+    assert attack.table_budget(problem) == pytest.approx(share * attack.default_budget(problem))

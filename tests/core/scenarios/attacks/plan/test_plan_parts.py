@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import omr_env
-from omr_agents import Truthful
+from omr_agents import OMR, Regression, Truthful
 from omr_agents.buyers.plan import Plan, Rule
 from omr_scenarios.attacks.plan.mutations import Proposer, combine, overwrite
 from omr_scenarios.attacks.plan.planner import Planner
@@ -124,6 +124,41 @@ def test_rollouts_from_a_fork_equal_whole_games_played_with_the_same_plan(discou
         for name in "value", "bid", "price":
             expected = seen[name][:, problem.turns[2:] - 1]
             np.testing.assert_array_equal(getattr(rollouts, name)[row], expected)
+
+
+class Follows(omr_env.Seller):
+    def reset(self):
+        self.price = 0.5
+
+    def commit(self, view):
+        return self.price
+
+    def learn(self, view, outcome):
+        self.price = 0.9 * outcome.bid
+
+
+@pytest.mark.parametrize("in_python", [False, True])
+@pytest.mark.parametrize("rule", [Rule(factor=2.0, offset=0.9), Rule(cap=0.01, echo=1.0)])
+def test_rollouts_hold_with_contexts_random_turns_and_another_liar(in_python, rule, monkeypatch):
+    monkeypatch.setattr("omr_scenarios.attacks.plan.games._DEALT_ROWS", 10)
+    monkeypatch.setattr("omr_scenarios.attacks.plan.rollouts._BLOCK_ROWS", 24)
+    game = omr_env.Game(
+        rounds=12,
+        buyers=2,
+        market=omr_env.markets.Linear(dim=2),
+        schedule=omr_env.schedules.Random(),
+    )
+    seller = Follows() if in_python else OMR(experts=Regression())
+    other = Plan([1], [Rule(factor=0.7)])
+    incumbent = Incumbent(PlanningProblem(game, seller, [other, Truthful()], 1, 0))
+    rows = np.array([[incumbent.number(each)] * 9 for each in (Rule(), rule)])
+    rollouts = RolloutPool(incumbent, Rung(3, 4, 3), 0).roll_out(3, rows)
+    for row, each in enumerate([Rule(), rule]):
+        seen = record(game, seller, [other, Plan([1, 4], [Rule(), each])], episodes=4)
+        for name in "value", "bid", "price":
+            expected = (seen[name] * (seen["buyer"] == 1))[:, 3:]
+            np.testing.assert_array_equal(getattr(rollouts, name)[row], expected)
+        assert rollouts.revenue[row] == pytest.approx(seen["revenue"][:, 3:].sum(axis=1))
 
 
 def test_gains_are_discounted_from_the_lie_and_ranked_from_the_current_turn():
