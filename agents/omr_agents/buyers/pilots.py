@@ -18,7 +18,7 @@ from omr_env.game import Game
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_env.policies.batch import BatchBuyer, BatchOutcome, BatchSeller, BatchView
 
-_EPISODES = SELECTION_EPISODES + 2**36  # past any that an attack uses
+_EPISODES = SELECTION_EPISODES + 2**36  # never scored, and not trained on
 _ROUNDS = 200
 _REPLICA_GAMES = 4  # a replica is either nearly exact or plainly not
 _REPLICA_ERROR = 0.8  # the most, as a share of the fit's, that is worth a second seller's work

@@ -13,7 +13,7 @@ from omr_env.game import Game
 from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_env.protocol.horizon import planning_horizon
 
-_EPISODES = SELECTION_EPISODES + 2**37  # past any that an attack or a pilot uses
+_EPISODES = SELECTION_EPISODES + 2**37  # never scored, and not used in training or by a pilot
 _GAMES = 32  # paired with truthful bids on the same draws, so few are needed
 _TOLERANCE = 0.0005  # a loss of this share of the truthful utility is too slight to act on
 
