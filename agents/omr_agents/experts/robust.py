@@ -56,18 +56,20 @@ class RobustState(NamedTuple):
     centres: Doubles  # the mean context, (slots, width)
     slopes: Doubles  # (slots, forecasts - 1, width)
     inverses: Doubles  # (slots, width, width), with zeros for a coordinate that has not moved
-    high_multiples: Doubles  # empty without the forecasts of high bids
-    moments: Doubles  # for each of those, the sums of squares and of cubes, (slots, 2 or 0, 2)
     contexts: Floats  # the one to be priced, (slots, dim)
     offset: Doubles  # scratch
     direction: Doubles  # scratch
+    # Only with the forecasts of high bids. They come last, as pickles of version 0.2 lack them.
+    high_multiples: Doubles = np.zeros(0)
+    moments: Doubles = np.zeros((0, 0, 2))  # each one's sums of squares and cubes, (slots, 2, 2)
 
     def reset(self, slots: Ints) -> None:
         for array in self.per_slot():
             array[slots] = 0.0
 
     def per_slot(self) -> tuple[Doubles, ...]:
-        return self.tallies, self.levels, self.centres, self.slopes, self.inverses, self.moments
+        usual = self.tallies, self.levels, self.centres, self.slopes, self.inverses
+        return (*usual, self.moments) if self.moments.size else usual
 
     @method
     def advance(self, slot: int, key: np.uint64, round: int, context: Floats) -> None:
@@ -122,7 +124,7 @@ def start(
     ridge: float, multiples: Doubles, slots: int, dim: int, *, flat: bool, high: bool
 ) -> RobustState:
     forecasts, width = (1, 0) if flat else (FORECASTS, dim)
-    return RobustState(
+    state = RobustState(
         ridge,
         multiples,
         np.zeros((slots, 3)),
@@ -130,12 +132,13 @@ def start(
         np.zeros((slots, width)),
         np.zeros((slots, forecasts - 1, width)),
         np.zeros((slots, width, width)),
-        _HIGH_MULTIPLES.copy() if high else np.zeros(0),
-        np.zeros((slots, 2 if high else 0, 2)),
         np.zeros((slots, dim), np.float32),
         np.zeros(width),
         np.zeros(width),
     )
+    if not high:
+        return state
+    return state._replace(high_multiples=_HIGH_MULTIPLES.copy(), moments=np.zeros((slots, 2, 2)))
 
 
 def crowded_multiples(count: int, largest: float) -> Doubles:

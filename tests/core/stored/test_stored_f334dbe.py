@@ -81,3 +81,14 @@ def test_a_game_against_a_delayed_seller_goes_on_from_its_pickle(inner):
     pickled, expected = pickle.loads(lzma.decompress(sample.read_bytes()))[inner]
     env = pickle.loads(pickled)
     np.testing.assert_allclose([env.step([0.9])[0] for _ in expected], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("fit", ["robust", "flat"])
+def test_a_game_against_regression_experts_goes_on_from_its_pickle(fit):
+    sample = FIXTURES / "pickles-f334dbe" / "regression-in-play.pickle.xz"
+    pickled, expected = pickle.loads(lzma.decompress(sample.read_bytes()))[fit]
+    env = pickle.loads(pickled)
+    seen = [env.step([0.9])[0] for _ in range(5)]
+    env.reset(seed=2)
+    seen += [env.step([0.9])[0] for _ in range(5)]
+    np.testing.assert_allclose(seen, expected, atol=1e-6)
