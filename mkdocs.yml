@@ -16,7 +16,8 @@ watch: [README.md]
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer, content.code.copy, toc.integrate]
+extra_css: [style.css]
 
 markdown_extensions:
   - pymdownx.highlight
