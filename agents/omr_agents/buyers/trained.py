@@ -11,7 +11,7 @@ from omr_env.observations import Observation, Setting
 from omr_env.policies.batch import BatchBuyer, BatchView
 
 _TAIL = 5  # one iteration in so many belongs to the end of a learning curve
-_NOTICEABLE = 0.01  # of the curve's level
+NOTICEABLE = 0.01  # of the curve's level
 _CONFIDENCE = 0.995
 
 
@@ -60,7 +60,7 @@ def still_rising(curve: Sequence[float], *, uses_t: bool = True) -> bool:
 
 
 def last_move(
-    curve: Sequence[float], noticeable: float = _NOTICEABLE, *, uses_t: bool = True
+    curve: Sequence[float], noticeable: float = NOTICEABLE, *, uses_t: bool = True
 ) -> float:
     """The mean of a curve's last fifth less that of the fifth before, or 0 if that is slight.
 

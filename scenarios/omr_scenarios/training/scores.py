@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omr_agents import Truthful
-from omr_agents.buyers.trained import TrainedBuyer, last_move
+from omr_agents.buyers.trained import NOTICEABLE, TrainedBuyer, last_move
 from omr_env.arrays import Doubles
 from omr_env.engine.players import AnyBuyer
 from omr_scenarios.attacks import ATTACKS
@@ -17,6 +17,7 @@ from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.attacks.trainable import TrainableAttack
 from omr_scenarios.auditing.evaluation import find_strategy
 from omr_scenarios.auditing.scoring import compare, score
+from omr_scenarios.editions import Edition
 from omr_scenarios.measures.estimates import estimate
 from omr_scenarios.measures.recorders import Curves, Optima
 from omr_scenarios.measures.sellers import describe_seller, regret_interval
@@ -38,7 +39,9 @@ class Figures(NamedTuple):
     details: dict[str, Any]
 
 
-def score_one(scenario: Scenario, problem: Problem, policy: TrainedBuyer) -> Figures:
+def score_one(
+    scenario: Scenario, problem: Problem, policy: TrainedBuyer, edition: Edition
+) -> Figures:
     """One buyer, or a cartel, against its truthful bids."""
     policies: dict[str, AnyBuyer] = {"truthful": Truthful(), "trained": policy}
     scores = {
@@ -51,7 +54,8 @@ def score_one(scenario: Scenario, problem: Problem, policy: TrainedBuyer) -> Fig
             seller[way] |= _outcome(scenario, problem, {problem.buyer: policies[way]}, way)[0]
     seller |= compare(problem, scores["trained"], scores["truthful"], methods=1).to_dict()
     bids = scores["trained"].plots["bids"]
-    summary = {"rule": _words(scenario, bids), "trend": trend(policy.curve)}
+    ending = trend(policy.curve, uses_t=edition.trends_use_t)
+    summary = {"rule": _words(scenario, bids), "trend": ending}
     play = {way: each.plots["curves"] for way, each in scores.items()}
     contexts = {way: each.plots["contexts"] for way, each in scores.items()}
     return Figures(seller, summary, {"play": play, "bids": bids, "contexts": contexts})
@@ -62,6 +66,7 @@ def score_several(
     problems: Sequence[Problem],
     policies: Mapping[int, TrainedBuyer],
     workers: int | None,
+    edition: Edition,
 ) -> Figures:
     """Each of `problems` is a learner, among others who include every learner bidding its value."""
     first, truthful = problems[0], dict.fromkeys(policies, Truthful())
@@ -91,21 +96,21 @@ def score_several(
             **_best_deviation(deviations, scored.utility),
             "discount_from": problem.discount_from,
             "rule": _words(scenario, bids[name]),
-            "trend": trend(policies[buyer].curve, among_learners=True),
+            "trend": trend(policies[buyer].curve, among_learners=True, uses_t=edition.trends_use_t),
         }
     settled = all(each["trend"] == "level" and not each["tempted"] for each in learners.values())
     summary = {"learners": learners, "settled": settled, "tolerance": TOLERANCE}
     return Figures(seller, summary, {"play": curves, "bids": bids, "contexts": contexts})
 
 
-def trend(curve: Sequence[float], *, among_learners: bool = False) -> str:
+def trend(curve: Sequence[float], *, among_learners: bool = False, uses_t: bool = True) -> str:
     """How a learning curve ends: "cycling", "rising", "falling" or "level".
 
     Learners' shares drift a little among nearby equilibria, which does not count.
     """
     if _swings(np.array(curve[len(curve) // 3 :])) >= _SWINGS_IN_A_CYCLE:
         return "cycling"
-    move = last_move(curve, TOLERANCE) if among_learners else last_move(curve)
+    move = last_move(curve, TOLERANCE if among_learners else NOTICEABLE, uses_t=uses_t)
     return "level" if not move else "rising" if move > 0 else "falling"
 
 

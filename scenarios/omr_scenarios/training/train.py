@@ -188,7 +188,7 @@ def _scored(
         "last_trained_round": max(each.last for each in training.windows.values()),
         "trained_to_the_end": all(each.is_whole for each in training.windows.values()),
     }
-    rounds = problem.game.rounds
+    rounds, edition = problem.game.rounds, EDITIONS[checkpoint.defaults]
     replaced = {str(buyer): truthful_rounds(each, rounds) for buyer, each in policies.items()}
     if any(replaced.values()):
         summary["truthful_rounds"] = replaced
@@ -197,11 +197,11 @@ def _scored(
             dataclasses.replace(problem, buyer=buyer, discount_from=own.discount_from)
             for buyer, own in training.windows.items()
         ]
-        figures = score_several(scenario, problems, policies, workers)
+        figures = score_several(scenario, problems, policies, workers, edition)
         summary["saved_buyers"] = {str(buyer): table for buyer, table in saved.items()}
         curves = {f"utility_{buyer}": policy.curve for buyer, policy in policies.items()}
     else:
-        figures = score_one(scenario, problem, policies[problem.buyer])
+        figures = score_one(scenario, problem, policies[problem.buyer], edition)
         summary |= {"buyer": problem.buyer, "discount_from": problem.discount_from}
         summary["saved_buyer"] = saved[problem.buyer]
         curves = {"utility": policies[problem.buyer].curve}
