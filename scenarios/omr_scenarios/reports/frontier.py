@@ -52,7 +52,11 @@ _AXES = {
 def present(result: Reported) -> list[Part]:
     summary = read(FrontierSummary, result.summary)
     sellers = summary.sellers
-    parts: list[Part] = [title(result.summary), *(_verdict(summary, name) for name in sellers)]
+    parts: list[Part] = [title(result.summary)]
+    for name, seller in sellers.items():
+        parts.append(_verdict(summary, name))
+        if floors := _floors(summary, seller):
+            parts.append(Verdict(f"{name}, floor", floors[0].lower() + floors[1:]))
     parts += warning_parts(
         {
             f"{name} at {each.dial} {_setting(point.setting)}": point.warnings
@@ -156,8 +160,7 @@ def _verdict(summary: FrontierSummary, name: str) -> Verdict:
         else f"No gain was found by the {methods} attack at {{}}.",
     }
     sentences += [text.format(named(by_kind[k])) for k, text in findings.items() if k in by_kind]
-    sentences.append(_floors(summary, seller))
-    return Verdict(name, " ".join(filter(None, sentences)))
+    return Verdict(name, " ".join(sentences))
 
 
 def _floors(summary: FrontierSummary, seller: Curve) -> str:

@@ -177,9 +177,9 @@ def _table(summary: dict[str, Any]) -> Table:
         for curve in sellers.values()
     ]
     # Regret grows with T, so it is the sellers of one row that share a precision.
-    by_horizon = itertools.zip_longest(*by_seller, fillvalue="too long to plan")
+    by_horizon = itertools.zip_longest(*by_seller)
     rows = [
-        [f"{horizon:,}", *written_alike(cells)]
+        [f"{horizon:,}", *written_alike([each or "too long to plan" for each in cells])]
         for horizon, cells in zip(summary["horizons"], by_horizon, strict=True)
     ]
     caption = (

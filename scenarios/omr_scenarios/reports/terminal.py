@@ -25,7 +25,7 @@ from omr_scenarios.reports.text import encodable, printable
 
 _TONES = {"bad": "bold red", "good": "bold green", "neutral": "bold"}
 _PIPED_WIDTH, _LEAST_WIDTH = 100, 20
-_LONGEST_NAME = 24
+_GAP = 2  # between a table's columns
 _ASCII_HEAD = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
@@ -83,7 +83,7 @@ def _pieces(part: Part, encoding: str, width: int) -> list[RenderableType]:
             return [Text.assemble(text(f"{part.subject}: ", _TONES[part.tone]), text(part.text))]
         case Table():
             caption = [text(part.caption, "dim")] if part.caption else []
-            return [text(part.title, "bold"), _table(part, encoding), *caption]
+            return [text(part.title, "bold"), _table(part, encoding, width), *caption]
         case Notes():
             bullets = RichTable.grid(padding=(0, 1))
             bullets.add_column()
@@ -94,17 +94,26 @@ def _pieces(part: Part, encoding: str, width: int) -> list[RenderableType]:
     return []
 
 
-def _table(part: Table, encoding: str) -> RichTable:
+def _table(part: Table, encoding: str, width: int) -> RichTable:
     text = partial(_text, encoding)
     rule = box.SIMPLE_HEAD if encoding.lower().startswith("utf") else _ASCII_HEAD
     table = RichTable(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
+    cells = [
+        max((text(row[index]).cell_len for row in part.rows), default=0)
+        for index in range(len(part.header))
+    ]
+    # Cells are kept whole if there is room for that once the headings are wrapped.
+    words = [max((text(word).cell_len for word in name.split()), default=0) for name in part.header]
+    least = [*map(max, cells, words)]
+    spare = width - sum(least) - _GAP * (len(least) - 1)
     for index, name in enumerate(part.header):
-        is_label = index < part.labels
-        # A seller's name is kept whole, unless it is too long to leave room for the figures.
-        width = max((len(row[index]) for row in part.rows), default=0)
-        is_name = is_label and width <= _LONGEST_NAME
-        justify: Literal["left", "right"] = "left" if is_label else "right"
-        table.add_column(text(name), justify=justify, overflow="fold", min_width=width * is_name)
+        justify: Literal["left", "right"] = "left" if index < part.labels else "right"
+        heading, most = text(name), None
+        if spare >= 0:
+            wanted = max(0, heading.cell_len - least[index])
+            extra = wanted if wanted <= spare else 0
+            most, spare = least[index] + extra, spare - extra
+        table.add_column(heading, justify=justify, overflow="fold", max_width=most)
     for row in part.rows:
         table.add_row(*map(text, row))
     return table

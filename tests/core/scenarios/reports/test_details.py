@@ -35,6 +35,17 @@ def test_html_folds_the_details_and_nothing_else():
     assert "Figures" in shown and "Try this." in shown and "a detail" in folded
 
 
+@pytest.mark.parametrize("width", range(40, 101, 3))
+def test_a_wide_table_loses_no_column_and_wraps_its_headings_first(width, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    header = ["seller", "earns in all (EUR)", "against the best single price", "with lies", "proof"]
+    row = ["mine:Ridge-certified", "83,100", "+25%", "80,700 ± 1,400", "yes"]
+    lines = to_text([Table("Ranking", header, [row])]).splitlines()
+    assert max(map(len, lines)) <= width and any(line.endswith("yes") for line in lines)
+    if width >= 20 + 6 + 7 + 14 + 5 + 4 * 2:
+        assert lines[-1].split() == " ".join(row).split()
+
+
 def test_html_sets_commands_and_flags_as_code_and_escapes_the_rest():
     page = to_fragment([NextStep("Run `omr run <b>` with --half-life, for a--b & <i>.")])
     code = "<code>omr run &lt;b&gt;</code> with <code>--half-life</code>"
