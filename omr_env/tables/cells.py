@@ -43,9 +43,10 @@ class TotalLabel(NamedTuple):
 
     row: int
     text: str
-    is_plain: bool  # it is only such a word, or that and the name of the group above
+    is_plain: bool  # it is only such a word, or that and the name of a group beside it
     has_gaps: bool  # its row lacks a cell that most rows have
     has_text: bool  # its row has other cells that are not figures
+    may_be_name: bool  # its word is one such as "Max", which people and goods have too
 
 
 @dataclass(frozen=True)

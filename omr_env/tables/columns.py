@@ -8,7 +8,7 @@ import numpy as np
 
 from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.errors import InputError
-from omr_env.tables.cells import Cell, Cells, counted, fold, tidy
+from omr_env.tables.cells import WARNING, Cell, Cells, counted, fold, tidy
 from omr_env.tables.currencies import (
     currency_identity,
     currency_key,
@@ -65,6 +65,8 @@ class NumberColumn:
         for i, cell in enumerate(distinct):
             is_amount = is_value or (currency and currency in currency_key(str(cell)))
             point[i], comma[i], symbol = read_amount(cell) if is_amount else read_number(cell)
+            if symbol and is_amount and not is_value and currency_key(symbol) != currency:
+                point[i], comma[i], symbol = read_number(cell)  # "Mark 2" only contains an R
             if symbol:
                 currencies.setdefault(currency_key(symbol), i)
                 self.symbol = self.symbol or symbol
@@ -74,6 +76,7 @@ class NumberColumn:
         if len(currencies) > 1:
             merged = {currency_identity(key): i for key, i in reversed(currencies.items())}
             currencies = dict(sorted(merged.items(), key=lambda each: each[1]))
+        self._mixes_dollars = currencies.keys() == {"$", "USD"}
         _mend_dashes_for_units(distinct, point, comma)
         missing = _is_among(cells.missing, point, comma)
         point[missing] = comma[missing] = np.nan
@@ -99,7 +102,7 @@ class NumberColumn:
                 f"{self._quote(int(bad.min()))} is not a finite number "
                 f"({counted(len(bad), 'such cell')} in all). {advice}"
             )
-        if len(self._currency_rows) > 1:
+        if len(self._currency_rows) > 1 and not self._mixes_dollars:
             first, second = self._currency_rows
             raise InputError(
                 f"{self._quote(second)} is in another currency than {self._mention(first)}. "
@@ -118,6 +121,12 @@ class NumberColumn:
 
     def numbers(self, decimal: str | None, marks_in_table: set[str], notes: list[str]) -> Doubles:
         """The column, with NaN for missing cells."""
+        if self._mixes_dollars:
+            first, second = map(self._mention, self._currency_rows)
+            notes.append(
+                f"{WARNING}In {self.name!r}, {first} and {second} were both taken to be US "
+                "dollars. If $ is another currency, convert the column to one currency."
+            )
         proofs = self.proofs()
         if decimal is not None:
             for mark, row in proofs.items():

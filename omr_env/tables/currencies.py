@@ -15,7 +15,7 @@ _LETTERS = frozenset("DEFGKLMNPQRST")
 _LETTERS_AFTER = frozenset("NQR")  # 5K, 5M and 5L are not amounts, and 5P may be pence
 # Codes that are also English words. They count in capitals only, and prove little alone.
 WORD_CODES = frozenset(["ALL", "BAM", "BOB", "COP", "CUP", "GEL", "MAD", "MOP", "PEN", "TOP"])
-_USUAL_CODES = {"$": "USD", "£": "GBP", "€": "EUR", "tl": "TRY", "n": "NGN"}
+_USUAL_CODES = {"$": "USD", "us$": "USD", "£": "GBP", "€": "EUR", "tl": "TRY", "n": "NGN"}
 _WITHOUT_CENTS = frozenset(
     ["rp", "idr", "₫", "đ", "vnd", "¥", "円", "jpy", "₩", "원", "krw", "ft", "huf", "clp", "cop"]
 )

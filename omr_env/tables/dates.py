@@ -2,8 +2,10 @@
 
 import math
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 from omr_env.tables.locales import month_numbers
 
@@ -84,7 +86,10 @@ _ZONE_HOURS = {
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
     **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9},
     **{"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"wet": 0, "west": 1, "wat": 1, "sast": 2, "eat": 3, "pkt": 5, "wib": 7, "sgt": 8, "hkt": 8},
+    **{"awst": 8, "brt": -3, "akst": -9, "akdt": -8, "hst": -10},
 }
+_PLACE = re.compile(r"(.*:[\d.]+(?: ?[ap]m)?)[ (\[]+([a-z]+/[-a-z_/]+)[)\]]?")  # 09:30 Europe/Paris
 _LONGEST = 80
 
 
@@ -104,11 +109,30 @@ def read_moment(text: str, reading: int) -> Moment | None:
         return _moment(parts, reading)
     if reading < 3 or len(text) > _LONGEST or not re.search(r"\d\d", text):
         return None
+    if (place := _PLACE.fullmatch(text)) and place[2] in _places():
+        local = read_moment(place[1], reading)
+        if local is None or not local.is_dated:
+            return local
+        day_first, month_first, year_first = (_in_utc(each, place[2]) for each in local[:3])
+        return Moment(day_first, month_first, year_first, True)
     text = _in_english(_usual_spelling(text))
     if parts := _parts(text, [*_FORMS, *_FURTHER_FORMS, _NEGATIVE_DURATION]):
         return _moment(parts, reading)
     seconds = _week(text) if _WEEK.fullmatch(text) else _by_dateutil(text)
     return None if seconds is None else Moment(seconds, seconds, seconds, True)
+
+
+@cache
+def _places() -> dict[str, str]:
+    return {name.casefold(): name for name in available_timezones()}
+
+
+def _in_utc(seconds: float, place: str) -> float:
+    try:
+        offset = ZoneInfo(_places()[place]).utcoffset(EPOCH + timedelta(seconds=seconds))
+    except (ValueError, OverflowError):
+        return math.nan
+    return seconds - (offset or timedelta()).total_seconds()
 
 
 def _usual_spelling(text: str) -> str:

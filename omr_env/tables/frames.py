@@ -104,6 +104,8 @@ def _cells(name: str, series: Any) -> list[Cell]:
 
     if series.dtype in (nw.List, nw.Array, nw.Struct):
         raise InputError(f"{SOURCE}: column {name!r} holds {series.dtype}, not plain cells")
+    if series.dtype == nw.Datetime and (series.dt.nanosecond() % 1000 > 0).any():
+        series = series.cast(nw.String)  # Python's datetime stops at microseconds
     pairs = zip(series.to_list(), series.is_null().to_list(), strict=True)
     stored = [None if is_null else cell for cell, is_null in pairs]
     if series.dtype == nw.Float32:  # 149.95, not 149.9499969

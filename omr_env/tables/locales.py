@@ -4,10 +4,12 @@ Loading it takes up to a second, so callers first try what they know without it.
 """
 
 from collections import defaultdict
+from datetime import date
 from functools import cache
 from typing import NamedTuple
 
 _LANGUAGES = "en de fr es pt it nl sv da nb fi pl cs sk hu ro bg ru uk el tr id ms ca"
+_IN_USE = date(2020, 1, 1), date.max  # not today, or a file could be readable only until some day
 
 
 class Currency(NamedTuple):
@@ -17,7 +19,7 @@ class Currency(NamedTuple):
     symbol: str
     name: str
     english_name: str
-    decimal_mark: str
+    decimal_mark: str | None  # None if it has thousandths, so that 1.200 is in doubt anywhere
 
 
 @cache
@@ -27,18 +29,20 @@ def national_currencies() -> list[Currency]:
     currencies = []
     for country in core.get_global("territory_currencies"):
         # A code starts with its country's, unless several countries share the currency.
-        for code in (c for c in numbers.get_territory_currencies(country) if c[:2] == country):
+        codes = numbers.get_territory_currencies(country, *_IN_USE)
+        for code in (each for each in codes if each[:2] == country):
             try:
                 locale = Locale.parse(f"und_{country}")
             except UnknownLocaleError:
                 continue
+            has_thousandths = numbers.get_currency_precision(code) == 3
             currencies.append(
                 Currency(
                     code,
                     numbers.get_currency_symbol(code, locale),
                     numbers.get_currency_name(code, locale=locale),
                     numbers.get_currency_name(code, locale="en"),
-                    numbers.get_decimal_symbol(locale),
+                    None if has_thousandths else numbers.get_decimal_symbol(locale),
                 )
             )
     return currencies

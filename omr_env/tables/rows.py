@@ -70,7 +70,7 @@ class _Store:
         self._latest: list[Row] = []
         self._source = source
 
-    def add(self, chunk: list[Row]) -> None:
+    def add(self, chunk: list[Row], below: list[Row]) -> None:
         if not chunk:
             return
         first = len(self.lines)
@@ -85,7 +85,7 @@ class _Store:
         for position, blank in self.blank_rows.items():
             numbered = enumerate(chunk, first)
             blank.extend([index for index, (_, row) in numbered if row[position] in _BLANKS])
-        self.total_labels += find_labels(chunk, first, self._latest)
+        self.total_labels += find_labels(chunk, first, self._latest, below)
         self._latest = [*self._latest, *chunk[-_CONTEXT_ROWS:]][-_CONTEXT_ROWS:]
 
 
@@ -113,19 +113,19 @@ def collect(
         else:
             pending.append(numbered)
             if len(pending) == chunk_rows:
-                store.add(pending[:-_FOOTER_ROWS])
+                store.add(pending[:-_FOOTER_ROWS], pending[-_FOOTER_ROWS:])
                 del pending[:-_FOOTER_ROWS]
-    store.add(pending[:-_FOOTER_ROWS])
+    footer = pending[-_FOOTER_ROWS:]
+    store.add(pending[:-_FOOTER_ROWS], footer)
 
     notes = [] if has_header else [f"With no header, the columns are 1 to {len(header)}."]
-    footer = pending[-_FOOTER_ROWS:]
-    for line, row in footer:
+    for after, (line, row) in enumerate(footer, 1):
         at = _summary_label(row)
         if at is not None and form.reading > 1 and _is_beside(header, row, at, key):
             at = None
         # A word that other rows have too is a buyer or a category.
         if at is None or row[at] in store.columns.get(at, ()) or _repeats(footer, at, row[at]):
-            store.add([(line, row)])
+            store.add([(line, row)], footer[after:])
         else:
             notes.append(f"Skipped {unit} {line}, a summary marked {tidy(row[at])!r}.")
     if empty:

@@ -7,10 +7,11 @@ import numpy as np
 from omr_env.arrays import Doubles, Ints
 from omr_env.errors import InputError
 from omr_env.tables.cells import WARNING, Cells, counted
-from omr_env.tables.columns import NumberColumn, read_labels
+from omr_env.tables.columns import Labels, NumberColumn, read_labels
 from omr_env.tables.times import guess_times, has_times, read_times
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,40})")  # such as INV-0042
+_FRACTION = re.compile(r":\d\d[.,](\d+)")  # of a second
 
 
 def sorted_rows(
@@ -43,7 +44,7 @@ def _sort_keys(
     labels = read_labels(cells, name, rows)
     is_time = has_times(labels.names, cells.reading)
     if is_time and (seconds := read_times(cells, name, rows, day_first, notes)) is not None:
-        return seconds
+        return _exact_ranks(seconds, labels)
     numbered = [match for label in labels.names if (match := _NUMBERED.fullmatch(label))]
     is_numbered = len(numbered) == len(labels.names) and len({each[1] for each in numbered}) == 1
     column = NumberColumn(cells, name)
@@ -60,6 +61,15 @@ def _sort_keys(
         f"sort_by needs a column of times or numbers, and {name!r} holds text such as "
         f"{example[:40]!r}. Write dates as 2024-03-01."
     )
+
+
+def _exact_ranks(seconds: Doubles, labels: Labels) -> Doubles:
+    """A float holds a date only to about 200 nanoseconds, so the written digits settle ties."""
+    found = map(_FRACTION.search, labels.names)
+    fractions = np.array([*(float(f".{each[1]}") if each else 0 for each in found), 0])
+    rounding_errors = (fractions[labels.codes] - seconds % 1 + 0.5) % 1
+    ranks = np.argsort(np.lexsort((rounding_errors, seconds)))
+    return np.where(np.isnan(seconds), np.nan, ranks)
 
 
 def highest_bids(cells: Cells, name: str, rows: Ints, amounts: Doubles, notes: list[str]) -> Ints:

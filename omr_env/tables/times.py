@@ -20,6 +20,7 @@ _FIRST = ("day", "month", "year")
 _CLEARLY = 2  # the year is taken to be first only if the rows are then this many times closer
 _DATE_NAME = re.compile("date|datum|fecha|day|month|period|when")
 _YEAR = r"((?:19|20)\d\d)"
+_MONTH_AND_YEAR = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ](\d\d)"
 # Each has its usual spelling, and whether the column's name must also suggest dates.
 _DOUBTFUL_SPELLINGS = (
     (r"((?:19|20)\d{6}(?:\d{4}|\d{6})?)(?:\.0+)?", r"\1", False),
@@ -28,6 +29,7 @@ _DOUBTFUL_SPELLINGS = (
     (r"(\d\d)(\d\d)(\d\d)", r"\1/\2/\3", True),
     (rf"(\d\d?)\.{_YEAR}", r"\1/\2", True),
     (r"(\d\d?)\.(\d\d?)\.(\d\d)", r"\1/\2/\3", True),  # or a version, such as 1.2.10
+    (_MONTH_AND_YEAR, r"1 \1 \2", False),
 )
 
 
@@ -50,8 +52,14 @@ def respelled_dates(name: str, texts: Sequence[str]) -> list[str] | None:
                 break
             dates.append(date)
         if len(dates) == len(texts) and any(dates):
-            return dates
+            return None if spelling == _MONTH_AND_YEAR and _may_be_days(dates) else dates
     return None
+
+
+def _may_be_days(dates: Sequence[str]) -> bool:
+    """Nov-23 could be 23 November. Years vary less than the months do, and days vary more."""
+    _, months, numbers = zip(*(date.split() for date in dates if date), strict=True)
+    return int(max(numbers)) - int(min(numbers)) >= len(set(months))
 
 
 def guess_times(

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.tables.cells import WARNING, Cells, Row, TotalLabel, counted, fold, tidy
+from omr_env.tables.groups import Groups, rounding
 
 _WORDS = (
     r"(?:(?:grand|sub|sous|running|page)[- ]?)?tota(?:ls?|le|al|ux)|subtotaal|sum|summa|soma|suma|"
@@ -19,45 +20,61 @@ _WORDS = (
 _LABEL = re.compile(
     rf"\W*(?:{_WORDS})(?:\W+(?:(?:for|of) )?(?P<after>.*?))?\W*|(?P<before>.*?)\W+(?:{_WORDS})\W*"
 )
+# The other functions of a spreadsheet's subtotals.
+_STATISTICS = r"max(?:imum)?|min(?:imum)?|product|stdd?evp?|varp?"
+_STATISTIC_LABEL = re.compile(rf"(?:(?P<before>.*?)\W+)?(?:{_STATISTICS})(?P<after>)(?: of .*)?\W*")
 _STEMS = re.compile(
     "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계总]|av[eg]|mean|count|i alt|"
+    "m(?:ax|in)(?:imum)?\\b|product\\b|stdd?ev|varp?\\b|"
     "yhteensä|celkem|součet|összesen|jumlah|tổng|σύνολο|ukupno|разом|รวม|مجموع|إجمالي|סה"
 )
 _FIGURE = re.compile(r"\W*(?:[^\W\d]{1,3}\W+)?\d.*")  # perhaps after a currency
 _LONGEST_LABEL = 80
 _FOOTER_ROWS = 5
-_NESTED_GROUPS = 1000  # a total is sought over at most this many groups
+_STACKED_ROWS = 5  # how far from its group a label may stand, behind other labels
 
 
-def find_labels(rows: Sequence[Row], first: int, above: Sequence[Row]) -> list[TotalLabel]:
-    """The cells such as "Subtotal" in these rows, which are numbered from `first`.
-
-    `above` are some of the rows before them.
-    """
-    texts = {cell for _, row in rows for cell in row if isinstance(cell, str)}
+def match_labels(texts: Iterable[str]) -> dict[str, re.Match[str]]:
+    """Those of these texts that could be the label of a total."""
     short = [text for text in texts if len(text) <= _LONGEST_LABEL]
     if not _STEMS.search("\0".join(short).casefold()):
-        return []
-    matches = {text: match for text in short if (match := _LABEL.fullmatch(fold(text)))}
+        return {}
+    folded = ((text, fold(text)) for text in short if _STEMS.search(text.casefold()))
+    found = ((text, _LABEL.fullmatch(x) or _STATISTIC_LABEL.fullmatch(x)) for text, x in folded)
+    return {text: match for text, match in found if match}
+
+
+def find_labels(
+    rows: Sequence[Row], first: int, above: Sequence[Row], below: Sequence[Row]
+) -> list[TotalLabel]:
+    """The cells such as "Subtotal" in these rows, which are numbered from `first`.
+
+    `above` and `below` are some of the rows before and after them.
+    """
+    matches = match_labels({cell for _, row in rows for cell in row if isinstance(cell, str)})
     if not matches:
         return []
     ordinary = [row for _, row in (*above, *rows) if matches.keys().isdisjoint(row)]
     filled = Counter(column for row in ordinary for column, cell in enumerate(row) if cell != "")
     usual = [column for column, count in filled.items() if 2 * count > len(ordinary)]
-    labels = []
+    labels, around = [], [row for _, row in (*above, *rows, *below)]
     for index, (_, row) in enumerate(rows):
-        if label := next((cell for cell in row if cell in matches), None):
-            match = matches[str(label)]
-            group = match["before"] or match["after"]
-            previous = rows[index - 1][1] if index else above[-1][1] if above else ()
+        if marked := [cell for cell in row if cell in matches]:
+            label = min(marked, key=lambda cell: matches[str(cell)].re is _STATISTIC_LABEL)
+            match, column, at = matches[str(label)], row.index(label), len(above) + index
+            group, may_be_name = match["before"] or match["after"], match.re is _STATISTIC_LABEL
+            near = around[max(0, at - _STACKED_ROWS) : at + _STACKED_ROWS + 1]
+            groups = [cell for each in near for cell in each[column : column + 1]]
+            groups += ["grand", *(around[at - 1] if at else ())]
             others = (tidy(cell) for cell in row if cell != label)
             labels.append(
                 TotalLabel(
                     row=first + index,
                     text=tidy(label),
-                    is_plain=not group or group in map(fold, previous),
+                    is_plain=group in map(fold, groups) if group else not may_be_name,
                     has_gaps=any(not tidy(row[column]) for column in usual),
                     has_text=any(text and not _FIGURE.fullmatch(text) for text in others),
+                    may_be_name=may_be_name,
                 )
             )
     return labels
@@ -81,7 +98,7 @@ def total_rows(cells: Cells, amounts: Doubles, nameless: Ints, notes: list[str])
             f"Skipped {counted(int(is_total.sum()), 'row')} with a total of other rows{example} "
             f"(first in {cells.unit} {cells.lines[is_total.argmax()]})."
         )
-    kept = (each for each in labels if each.has_gaps and not each.has_text)
+    kept = (each for each in labels if each.has_gaps and not (each.has_text or each.may_be_name))
     if doubtful := next((each for each in kept if not is_total[each.row]), None):
         notes.append(
             f"{WARNING}{cells.unit.capitalize()} {cells.lines[doubtful.row]} is marked "
@@ -115,13 +132,13 @@ def _unmarked_totals(rows: Ints, amounts: Doubles) -> list[int]:
     group, size, whole = 0.0, 0, 0.0
     largest = float(amounts[rows].max(initial=0))
     for row, amount in zip(rows, map(float, amounts[rows]), strict=True):
-        if size and abs(amount - group) <= _rounding(amount):
+        if size and abs(amount - group) <= rounding(amount):
             totals.append(int(row))
             sums_of_several |= {amount} if size > 1 else set()
             group, size, whole = 0.0, 0, whole + amount
-        elif row == rows[-1] and not size and abs(amount - whole) <= _rounding(amount):
+        elif row == rows[-1] and not size and abs(amount - whole) <= rounding(amount):
             totals.append(int(row))
-        elif (group := group + amount) > largest + _rounding(largest):
+        elif (group := group + amount) > largest + rounding(largest):
             return []
         else:
             size += 1
@@ -138,16 +155,17 @@ def _first_of_footer(bids: Ints, is_total: Bools, gaps: list[Ints]) -> int | Non
     return None
 
 
-def _rounding(amount: float) -> float:
-    """How far a total that was rounded to cents can be from the exact sum."""
-    return min(0.0051, 1e-3 * abs(amount)) + 1e-9 * abs(amount)
-
-
 def _labelled_totals(labels: list[TotalLabel], amounts: Doubles) -> list[TotalLabel]:
     # A buyer or a good may be called "Total". Its rows are full, and do not add up.
     names = {each.text for each in labels if each.has_text and not (each.is_plain or each.has_gaps)}
+    # A bid often equals the highest or lowest bid near it, so "Max" must also look like a total.
+    names |= {
+        each.text
+        for each in labels
+        if each.may_be_name and each.is_plain + each.has_gaps + (not each.has_text) < 2
+    }
     labels = [each for each in labels if each.text not in names]
-    sums = _Sums(amounts, np.array([each.row for each in labels], np.int64))
+    sums = Groups(amounts, np.array([each.row for each in labels], np.int64))
     totals = []
     for index, label in enumerate(labels):
         covered = 0 if label.text in names else sums.rows_covered(index, fold(label.text))
@@ -156,46 +174,22 @@ def _labelled_totals(labels: list[TotalLabel], amounts: Doubles) -> list[TotalLa
             totals.append(label)
         elif not label.has_gaps:
             names.add(label.text)
-    return [each for each in totals if each.text not in names]
+    totals = [each for each in totals if each.text not in names]
+    # A spreadsheet writes several such labels. A lone "Li Min" beside "Li" is a buyer.
+    is_lone = len({each.text for each in totals if each.may_be_name}) == 1
+    return [each for each in totals if each.has_gaps or not (each.may_be_name and is_lone)]
 
 
 def _unlabelled_totals(candidates: Ints, amounts: Doubles, is_total: Bools) -> Ints:
     """The candidates, if every one of them is a sum, and that is too much to be chance."""
     is_bid = np.isfinite(amounts) & ~is_total
     candidates = candidates[is_bid[candidates]]
-    sums, sizes = _Sums(np.where(is_total, np.nan, amounts), candidates), []
+    sums, sizes = Groups(np.where(is_total, np.nan, amounts), candidates), []
     for index in range(len(candidates)):
         if not (covered := sums.rows_covered(index, "")):
             return candidates[:0]
         sizes.append(covered)
-    others, of_several = int(is_bid.sum()) - len(candidates), sum(size > 1 for size in sizes)
+    others = int(is_bid.sum()) - len(candidates)
+    of_several = np.count_nonzero(amounts[candidates][np.array(sizes) > 1])  # zeros prove nothing
     cover_all = sum(sizes) >= others and (of_several > 1 or max(sizes, default=0) == others > 2)
     return candidates if cover_all or of_several > 3 else candidates[:0]
-
-
-class _Sums:
-    """The sums of the groups of ordinary rows that lie between candidate totals."""
-
-    def __init__(self, amounts: Doubles, candidates: Ints) -> None:
-        is_ordinary = np.isfinite(amounts)
-        is_ordinary[candidates] = False
-        ends = np.append(candidates, len(amounts) - 1)
-        self._stated = amounts[candidates]
-        with np.errstate(over="ignore"):
-            self._sums = np.append(0, np.cumsum(np.where(is_ordinary, amounts, 0))[ends])
-        self._counts = np.append(0, np.cumsum(is_ordinary)[ends])
-
-    def rows_covered(self, index: int, label: str) -> int:
-        """How many rows just above or below this candidate it summarises, or 0."""
-        own, last = index + 1, len(self._sums) - 1
-        near = np.arange(max(0, own - _NESTED_GROUPS), min(last, own + _NESTED_GROUPS) + 1)
-        edges = np.append(near, [0, last])
-        counts = np.abs(self._counts[edges] - self._counts[own])
-        with np.errstate(invalid="ignore"):
-            figures = (self._sums[edges] - self._sums[own]) * np.sign(edges - own)
-        if re.search(r"\b(average|avg|mean)\b", label):
-            figures = figures / np.maximum(counts, 1)
-        elif re.search(r"\bcount\b", label):
-            figures = counts.astype(np.float64)
-        rounding = _rounding(float(self._stated[index]))
-        return int(counts[np.abs(figures - self._stated[index]) <= rounding].max(initial=0))

@@ -6,6 +6,7 @@ import io
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pytest
 
 from omr_env import InputError, read_table
@@ -109,3 +110,56 @@ def test_an_ordinary_start_does_not_hide_a_streams_size(read, monkeypatch):
     start = gzip.compress(np.random.default_rng(0).bytes(2**21), 1)
     with pytest.raises(InputError, match=r"judging by its start.* take 3,\d{3},\d{3},\d{3} bytes"):
         read(start + gzip.compress(b"1\n" * 2**20) * 1700)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [
+            f"2024-03-01T09:30:{each}Z"
+            for each in ("00.999999998", "00.999999999", "01", "01.00000001")
+        ],
+        ["Nov-23", "Dec-23", "Jan-24", "Feb-24"],
+        ["2024-03-01 09:00 SGT", "2024-03-01 08:00 WAT", "2024-03-01 07:30 UTC"],
+        [
+            "2024-07-01 12:00:00 Asia/Kolkata",
+            "2024-07-01 09:00:00 Europe/Paris",
+            "2024-07-01 07:30:00Z",
+            "2024-07-01 04:00:00 America/New_York",
+        ],
+    ],
+)
+def test_times_are_sorted(read, times):
+    rows = [f"a,{bid},{time}" for bid, time in enumerate(times, 1)]
+    table = read("\n".join(["who,bid,t", *rows[::-1]]), sort_by="t")
+    assert rounds(table)[1] == list(range(1, len(times) + 1))
+
+
+def test_a_frames_nanoseconds_are_sorted():
+    times = np.datetime64("2024-03-01", "ns") + np.array([2, 0, 1])
+    columns = {"who": ["a"] * 3, "bid": [3, 1, 2], "t": times}
+    for frame in pd.DataFrame(columns), pl.DataFrame(columns):
+        assert rounds(read_table(frame, value="bid", buyer="who", sort_by="t"))[1] == [1, 2, 3]
+
+
+def test_days_without_a_year_are_not_taken_for_years(read):
+    with pytest.raises(InputError, match="sort_by needs a column of times"):
+        read("who,bid,t\na,1,Nov-23\na,2,Nov-24\na,3,Dec-01\n", sort_by="t")
+
+
+def test_dollar_signs_among_usd_get_a_warning(read):
+    table = read("who,bid\na,$5\nb,USD 6\nc,US$7\n")
+    assert rounds(table)[1] == [5, 6, 7]
+    assert "were both taken to be US dollars" in table.notes[0]
+    with pytest.raises(InputError, match="another currency"):
+        read("who,bid\na,$5\nb,CAD 6\n")
+
+
+def test_a_model_name_is_not_money(read):
+    table = read("who,bid,model\na,R 5,Mark 2\nb,R 6,Mark 3\n", features=["model"])
+    assert "model=Mark 2" in table.coordinates
+
+
+def test_a_currency_with_thousandths_does_not_settle_the_decimal_mark(read):
+    with pytest.raises(InputError, match=r"could be 1\.2 or 1200"):
+        read("who;bid\na;1.200 TND\nb;2.500 TND\n")

@@ -147,7 +147,7 @@ def test_a_currency_in_every_cell_settles_its_usual_separator(amounts):
 
 def test_one_currency_may_be_written_in_several_ways(amounts):
     assert amounts("bid\nNGN 5\n₦6\nN7\n") == [5, 6, 7]
-    for other in "GHS 7", "$7":
+    for other in "GHS 7", "C$7":
         with pytest.raises(InputError, match=r"line 4.*another currency than 'USD 5' in line 2"):
             amounts(f"bid\nUSD 5\n5 usd\n{other}\n")
 
