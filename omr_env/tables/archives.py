@@ -5,11 +5,12 @@ import gzip
 import io
 import lzma
 import re
+import shutil
 import zipfile
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import reading_as
@@ -33,42 +34,82 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
+_ZIPPED = "an xlsx workbook or a zip"
 _LAYERS = 3
+_MARKED_BYTES = 512
 _CHUNK = 2**20
 _SAMPLE = 2**26  # bytes, unpacked, from which the size of the whole is estimated
 _LEAST_READ = 32
 
 
 def is_packed(data: bytes) -> bool:
-    return data.startswith(ZIP) or any(re.match(start, data) for start, _ in _STREAMS.values())
+    return data.startswith(ZIP) or bool(stream_format(data))
 
 
-def unpack(data: bytes, source: str) -> bytes:
+def first_bytes(file: IO[bytes]) -> bytes:
+    """Enough to tell the format. The file is left at its start."""
+    file.seek(0)
+    start = file.read(_MARKED_BYTES)
+    file.seek(0)
+    return start
+
+
+def unpack(file: IO[bytes], source: str) -> IO[bytes]:
     """Anything else, a workbook too, comes back as it is."""
     for _ in range(_LAYERS + 1):
-        if (inner := _unpack_once(data, source)) is None:
-            return data
-        data = inner
+        unpacked_size(file, source)
+        with opened(file, source) as stream:
+            if stream is file:
+                return file
+            shutil.copyfileobj(stream, inner := io.BytesIO(), _CHUNK)
+        file = inner
     raise InputError(f"{source} is packed over {_LAYERS} times. Unpack it first.")
 
 
-def _unpack_once(data: bytes, source: str) -> bytes | None:
-    for name, (start, open_stream) in _STREAMS.items():
-        if re.match(start, data):
-            with reading_as(source, name):
-                return _read_within_limit(data, open_stream, source)
-    if not data.startswith(ZIP):
+@contextmanager
+def opened(file: IO[bytes], source: str) -> Iterator[IO[bytes]]:
+    """What is inside the outermost wrapping, or the file itself if it has none."""
+    start = first_bytes(file)
+    if name := stream_format(start):
+        with reading_as(source, name), _STREAMS[name][1](file) as stream:
+            yield stream
+    elif start.startswith(ZIP):
+        with reading_as(source, _ZIPPED), zipfile.ZipFile(file) as archive:
+            if member := _table_in(archive, source):
+                with archive.open(member) as stream:  # which never gives more than the stated size
+                    yield stream
+            else:
+                yield file
+    else:
+        yield file
+
+
+def unpacked_size(file: IO[bytes], source: str) -> int:
+    """The size of what `opened` gives. It is refused if that is too large, and none is kept."""
+    size, start = file.seek(0, io.SEEK_END), first_bytes(file)
+    if name := stream_format(start):
+        with reading_as(source, name):
+            return _measure(_SmallReads(file, size), _STREAMS[name][1], source)
+    if start.startswith(ZIP):
+        with reading_as(source, _ZIPPED), zipfile.ZipFile(file) as archive:
+            size = member.file_size if (member := _table_in(archive, source)) else size
+        check_size(f"{source}, unpacked,", size)
+    return size
+
+
+def stream_format(start: bytes) -> str | None:
+    """The name of a compression that does not state the unpacked size."""
+    return next((name for name, (mark, _) in _STREAMS.items() if re.match(mark, start)), None)
+
+
+def _table_in(archive: zipfile.ZipFile, source: str) -> zipfile.ZipInfo | None:
+    """None if the archive is itself a workbook."""
+    names = archive.namelist()
+    if "[Content_Types].xml" in names:
         return None
-    with reading_as(source, "an xlsx workbook or a zip"), zipfile.ZipFile(io.BytesIO(data)) as zip_:
-        names = zip_.namelist()
-        if "[Content_Types].xml" in names:
-            return None
-        if "mimetype" in names:
-            raise InputError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
-        member = zip_.getinfo(_only_table(names, source))
-        check_size(f"{source}, unpacked,", member.file_size)
-        with zip_.open(member) as stream:  # which never gives more than the stated size
-            return b"".join(iter(partial(stream.read, _CHUNK), b""))
+    if "mimetype" in names:
+        raise InputError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
+    return archive.getinfo(_only_table(names, source))
 
 
 def _only_table(names: list[str], source: str) -> str:
@@ -83,35 +124,28 @@ def _only_table(names: list[str], source: str) -> str:
     return found[0]
 
 
-class _SmallReads(io.BytesIO):
+class _SmallReads:
     """Gives out little at a time, so that its position shows how much has been unpacked."""
 
-    def __init__(self, data: bytes) -> None:
-        super().__init__(data)
-        self._most = max(_LEAST_READ, len(data) // 1000)
+    def __init__(self, file: IO[bytes], size: int) -> None:
+        self.size, self.tell, self._file = size, file.tell, file
 
-    def read(self, size: int | None = -1) -> bytes:
-        return super().read(size if size is None or size < 0 else min(size, self._most))
+    def read(self, size: int) -> bytes:
+        return self._file.read(min(size, max(_LEAST_READ, self.size // 1000)))
 
 
-def _read_within_limit(data: bytes, open_stream: Callable[..., Any], source: str) -> bytes:
-    """A large stream is first only measured, so that a refusal takes little memory or time."""
-    packed, start, size, sample_end = _SmallReads(data), io.BytesIO(), 0, 0
+def _measure(packed: _SmallReads, open_stream: Callable[..., Any], source: str) -> int:
+    size = sample_end = 0
     with open_stream(packed) as stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             check_size(f"the start of {source}, unpacked,", size)
             if size <= _SAMPLE:
-                start.write(chunk)
                 sample_end = packed.tell()
             else:
                 ratio = size / packed.tell()
                 if size > 3 * _SAMPLE and packed.tell() > sample_end:  # the start may be untypical
                     ratio = (size - _SAMPLE) / (packed.tell() - sample_end)
-                expected = size + int(ratio * (len(data) - packed.tell()))
+                expected = size + int(ratio * (packed.size - packed.tell()))
                 check_size(f"judging by its start, {source}, unpacked,", expected)
-    if size <= _SAMPLE:
-        return start.getvalue()
-    with open_stream(io.BytesIO(data)) as stream:
-        whole: bytes = stream.read()
-    return whole
+    return size

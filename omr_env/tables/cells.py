@@ -49,6 +49,14 @@ class TotalLabel(NamedTuple):
     may_be_name: bool  # its word is one such as "Max", which people and goods have too
 
 
+class Batch(NamedTuple):
+    """The next rows of a file that is looked through without being kept."""
+
+    columns: Sequence[Sequence[Cell]]  # in the order of `Roles.wanted`
+    share_read: float  # of the file, up to the end of these rows
+    categorical: Sequence[str] = ()  # the columns whose stored type says so
+
+
 @dataclass(frozen=True)
 class Form:
     """The options of `read_table` that say how a file is laid out."""

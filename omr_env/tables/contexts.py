@@ -23,6 +23,7 @@ from omr_env.limits import MAX_DIM
 from omr_env.tables.cells import check_size
 from omr_env.tables.columns import Labels
 
+TOO_WIDE = "Use fewer features, or merge rare categories."
 _SHARE = math.sqrt(0.5)
 
 
@@ -77,9 +78,8 @@ def _centre(numbers: Doubles) -> Doubles:
 
 
 def _check_shape(rows: int, dim: int) -> None:
-    advice = "Use fewer features, or merge rare categories."
     if dim > MAX_DIM:
         raise InputError(
-            f"the features need {dim:,} coordinates, and the limit is {MAX_DIM:,}. {advice}"
+            f"the features need {dim:,} coordinates, and the limit is {MAX_DIM:,}. {TOO_WIDE}"
         )
-    check_size(f"{rows:,} contexts of {dim:,} coordinates", 4 * rows * dim, advice)
+    check_size(f"{rows:,} contexts of {dim:,} coordinates", 4 * rows * dim, TOO_WIDE)

@@ -1,5 +1,7 @@
 """Decide what each feature is (a number, categories, a constant or unusable), and say so."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from omr_env.arrays import Doubles
@@ -58,11 +60,7 @@ def category_feature(
     names, codes = labels.names, labels.codes
     missing = int((codes < 0).sum())
     if not declared and is_free_text(labels):
-        raise InputError(
-            f"feature {name!r} looks like free text or ids: it has {len(names):,} different "
-            f"entries in {len(codes):,} rows, such as {names[0][:40]!r}. Leave it out of "
-            "features or, if these are categories, name it in the option categorical."
-        )
+        raise free_text_error(name, names, f"{len(codes):,} rows")
     if len(names) + bool(missing) == 1:
         notes.append(_constant(name, missing, len(codes)))
         return None
@@ -76,6 +74,14 @@ def category_feature(
     if missing:
         return Labels([*names, "(missing)"], np.where(codes < 0, len(names), codes))
     return labels
+
+
+def free_text_error(name: str, entries: Collection[str], rows: str) -> InputError:
+    return InputError(
+        f"feature {name!r} looks like free text or ids: it has {len(entries):,} different "
+        f"entries in {rows}, such as {next(iter(entries))[:40]!r}. Leave it out of "
+        "features or, if these are categories, name it in the option categorical."
+    )
 
 
 def is_free_text(labels: Labels) -> bool:

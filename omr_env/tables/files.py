@@ -1,16 +1,20 @@
 """Open a table's file and hand it to the reader of its format, which its first bytes tell."""
 
+import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from omr_env.errors import InputError, unknown
-from omr_env.tables.archives import TABLE_SUFFIXES, ZIP, is_packed, unpack
+from omr_env.tables.archives import TABLE_SUFFIXES, ZIP, first_bytes, is_packed, unpack
 from omr_env.tables.cells import Cells, Form, Roles, check_size
 from omr_env.tables.delimited import read_delimited
 from omr_env.tables.frames import SNAPSHOT_START, SOURCE, Snapshot, read_snapshot, snapshot
 from omr_env.tables.json_rows import is_json, read_json
-from omr_env.tables.parquet import read_parquet
+from omr_env.tables.parquet import PARQUET, read_parquet
 from omr_env.tables.text import FALLBACK, decode_text, find_encoding
 from omr_env.tables.workbooks import read_workbook
 
@@ -30,20 +34,25 @@ def read_cells(origin: object, roles: Roles, form: Form) -> Cells:
     """`origin` is a file's name, a frame or a snapshot of one."""
     if isinstance(origin, str | os.PathLike):
         path = Path(origin).expanduser()
-        source, suffix = path.name, path.suffix
-        data = unpack(read_bytes(path), source)
-    else:
-        held = origin if isinstance(origin, Snapshot) else snapshot(origin, roles)
-        data, source, suffix = held.data, SOURCE, ""
-    for start, what in _UNREADABLE.items():
-        if re.match(start, data):
+        with open_file(path) as file:
+            return _read_file(unpack(file, path.name), roles, form, path.name, path.suffix)
+    held = origin if isinstance(origin, Snapshot) else snapshot(origin, roles)
+    return _read_file(io.BytesIO(held.data), roles, form, SOURCE, "")
+
+
+def _read_file(file: IO[bytes], roles: Roles, form: Form, source: str, suffix: str) -> Cells:
+    file.seek(max(0, file.seek(0, io.SEEK_END) - len(PARQUET)))
+    end, start = file.read(), first_bytes(file)
+    for mark, what in _UNREADABLE.items():
+        if re.match(mark, start):
             raise InputError(f"{source} is {what}.")
-    if data.startswith(ZIP):
+    if start.startswith(ZIP):
         _refuse_options(form, source, "a workbook", "encoding", "delimiter")
-        return read_workbook(data, roles, form, source=source)
-    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or suffix == ".parquet"):
+        return read_workbook(file, roles, form, source=source)
+    if start.startswith(PARQUET) and (end == PARQUET or suffix == ".parquet"):
         _refuse_options(form, source, "Parquet", "encoding", "delimiter", "sheet", "header")
-        return read_parquet(data, roles, form, source=source)
+        return read_parquet(file, roles, form, source=source)
+    data = file.read()
     if data.startswith(SNAPSHOT_START):
         _refuse_options(form, "the table", SOURCE, "encoding", "delimiter", "sheet", "header")
         return read_snapshot(data, roles.wanted, source=source)
@@ -84,7 +93,7 @@ def looks_like_table(path: Path) -> bool:
             data = file.read(_SNIFFED_BYTES)
     except (OSError, RuntimeError, ValueError):
         return False
-    if is_packed(data) or data.startswith(b"PAR1"):
+    if is_packed(data) or data.startswith(PARQUET):
         return True
     lines = data.decode(find_encoding(data, None), "replace").lstrip("\ufeff").splitlines()
     first = next((line for line in lines if line.strip()[:1] not in ("", "#")), None)
@@ -92,6 +101,12 @@ def looks_like_table(path: Path) -> bool:
 
 
 def read_bytes(path: Path) -> bytes:
+    with open_file(path) as file:
+        return file.read()
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[io.BufferedReader]:
     try:
         if not path.exists() and path.parent.is_dir():
             alike = sorted(p.name for p in path.parent.iterdir() if p.suffix == path.suffix)
@@ -101,7 +116,8 @@ def read_bytes(path: Path) -> bytes:
         if not path.is_file():
             raise InputError(f"{path} is not a file")
         check_size(f"reading {path}", size)
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 

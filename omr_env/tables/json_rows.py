@@ -3,12 +3,13 @@
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import as_cell
-from omr_env.tables.cells import Cell, Cells, Form, Roles
+from omr_env.tables.cells import Cell, Cells, Form, Roles, locate
 from omr_env.tables.rows import collect
 
 _COMMENT = re.compile(r"\s*(?:(?:#|//|```).*|$)")  # or an empty line
@@ -28,6 +29,16 @@ def read_json(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
         for number, each in _objects(text, unit, source)
     )
     return collect(header, rows, roles, form, source=source, unit=unit)
+
+
+def json_columns(blocks: Iterator[str], wanted: Sequence[str]) -> Iterator[list[list[Cell]]]:
+    """The wanted cells of each block of JSON Lines."""
+    start = next(blocks)
+    header = list({key: None for _, each in _objects(start, "line", "") for key in each})
+    keys = [header[position] for position in locate(header, wanted, "")]
+    for block in chain([start], blocks):
+        rows = [each for _, each in _objects(block, "line", "")]
+        yield [[row.get(key, "") for row in rows] for key in keys]
 
 
 def _objects(text: str, unit: str, source: str) -> Iterator[tuple[int, dict[str, Cell]]]:

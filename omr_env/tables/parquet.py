@@ -1,22 +1,25 @@
 """The cells of a Parquet file. It needs the `tables` extra."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import as_cell, as_cells, reading_as, require
-from omr_env.tables.cells import Cell, Cells, Form, Roles, check_size, locate
+from omr_env.tables.cells import Batch, Cell, Cells, Form, Roles, check_size, locate
 from omr_env.tables.doubts import PREVIEW_ROWS, find_doubts, preview_rows
 
+PARQUET = b"PAR1"
 _SLICE = 2**16
 _SMALL_SLICE = 64  # for text that cannot be read as a dictionary, and so has no known size
+_BUFFER = 2**20  # bytes; without one, a column of a whole row group is loaded at once
 _PREVIEW_BYTES = 2**26  # of one column
 
 
-def read_parquet(data: bytes, roles: Roles, form: Form, *, source: str) -> Cells:
+def read_parquet(data: IO[bytes], roles: Roles, form: Form, *, source: str) -> Cells:
     require("pyarrow", source)
     with reading_as(source, "a Parquet file"):
         file = _File(data, source)
@@ -38,18 +41,37 @@ def read_parquet(data: bytes, roles: Roles, form: Form, *, source: str) -> Cells
     return Cells(source, "row", lines, columns, doubts=doubts, categorical=categorical)
 
 
+def parquet_batches(data: IO[bytes], roles: Roles, source: str) -> Iterator[Batch]:
+    """The wanted columns, a few rows at a time, unless they are few or of unknown size."""
+    require("pyarrow", source)
+    with reading_as(source, "a Parquet file"):
+        file = _File(data, source)
+        header = file.schema.names
+        names = [header[position] for position in locate(header, roles.wanted, source)]
+        file.check_stated_size(set(names))
+        if file.rows <= _SLICE or file.by_prefix.intersection(names):
+            return
+        typed = [
+            x for x, name in zip(roles.wanted, names, strict=True) if file.is_categorical(name)
+        ]
+        columns = [iter(_ArrowColumn(file.measured_slices(name))) for name in names]
+        for done in range(0, file.rows, _SLICE):
+            cells = [list(islice(column, _SLICE)) for column in columns]
+            yield Batch(cells, min(1, (done + _SLICE) / file.rows), typed)
+
+
 class _File:
     """Repeated text is read as a dictionary, since written out it can take a million times more."""
 
-    def __init__(self, data: bytes, source: str) -> None:
-        import pyarrow as pa
+    def __init__(self, data: IO[bytes], source: str) -> None:
         from pyarrow import parquet
 
-        plain = parquet.ParquetFile(pa.BufferReader(data))
+        plain = parquet.ParquetFile(data)
         self.schema, self.rows, self._source = plain.schema_arrow, plain.metadata.num_rows, source
         self._sizes: dict[str, int] = {}
         self._texts: set[str] = set()
-        self._by_prefix: set[str] = set()
+        self._text_read = 0  # bytes
+        self.by_prefix: set[str] = set()
         metadata = plain.metadata
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
             for index in range(group.num_columns):
@@ -60,30 +82,38 @@ class _File:
                 if chunk.physical_type == "BYTE_ARRAY":
                     self._texts.add(name)
                     if any(each.startswith("DELTA") for each in chunk.encodings):
-                        self._by_prefix.add(name)
-        as_dictionary = sorted((self._texts - self._by_prefix) & set(self.schema.names))
-        self._file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=as_dictionary)
+                        self.by_prefix.add(name)
+        as_dictionary = sorted((self._texts - self.by_prefix) & set(self.schema.names))
+        self._file = parquet.ParquetFile(
+            data, read_dictionary=as_dictionary, buffer_size=_BUFFER, pre_buffer=False
+        )
 
     def slices(self, name: str) -> Iterator[Any]:
-        rows = _SMALL_SLICE if name in self._by_prefix else _SLICE
+        rows = _SMALL_SLICE if name in self.by_prefix else _SLICE
         for batch in self._file.iter_batches(rows, columns=[name], use_threads=False):
             yield batch.column(0)
 
+    def check_stated_size(self, names: set[str]) -> None:
+        check_size(f"{self._source}, unpacked,", sum(self._sizes.get(name, 0) for name in names))
+
     def check_size(self, names: set[str]) -> None:
-        what = f"{self._source}, unpacked,"
-        check_size(what, sum(self._sizes.get(name, 0) for name in names))
-        size = 0
+        self.check_stated_size(names)
         for name in sorted(names & self._texts):
-            for cells in self.slices(name):
-                size += _text_size(cells)
-                check_size(f"the start of {what}", size)
+            deque(self.measured_slices(name), maxlen=0)
+
+    def measured_slices(self, name: str) -> Iterator[Any]:
+        """They are refused once the text of all columns that were read this way is too large."""
+        for cells in self.slices(name):
+            self._text_read += _text_size(cells) if name in self._texts else 0
+            check_size(f"the start of {self._source}, unpacked,", self._text_read)
+            yield cells
 
     def preview(self) -> dict[str, Iterable[Cell]]:
         """A column that is large, nested or named twice is left out."""
         columns: dict[str, Iterable[Cell]] = {}
         for position, rows in preview_rows(self.schema.names).items():
             name = self.schema.names[position]
-            is_plain = self.schema.names.count(name) == 1 and name not in self._by_prefix
+            is_plain = self.schema.names.count(name) == 1 and name not in self.by_prefix
             if is_plain and self._sizes.get(name, np.inf) <= _PREVIEW_BYTES:
                 first = [each[:PREVIEW_ROWS] for each in islice(self.slices(name), 1)]
                 columns[name] = _ArrowColumn(list(self.slices(name)) if rows is None else first)
@@ -107,7 +137,7 @@ def _text_size(cells: Any) -> int:
 class _ArrowColumn:
     """Turns into Python objects a slice at a time."""
 
-    def __init__(self, slices: Sequence[Any]) -> None:
+    def __init__(self, slices: Iterable[Any]) -> None:
         self._slices = slices
 
     def __iter__(self) -> Iterator[Cell]:

@@ -14,6 +14,7 @@ from omr_env.limits import MAX_BUYERS
 from omr_env.tables.cells import READING, WARNING, Cells, Form, Roles, counted, fold
 from omr_env.tables.columns import MARKS, Labels, NumberColumn, proven_marks, read_labels
 from omr_env.tables.contexts import encode
+from omr_env.tables.early_refusal import refuse_early
 from omr_env.tables.features import (
     category_feature,
     is_free_text,
@@ -112,7 +113,10 @@ def read_table(
     day_first = None if day_first is None else check_flag("day_first", day_first)
     words = frozenset(map(fold, names("missing", missing, "words")))
 
-    cells = read_cells(path, roles, Form(encoding, delimiter, sheet, header, reading))
+    form = Form(encoding, delimiter, sheet, header, reading)
+    if isinstance(path, str | os.PathLike):
+        refuse_early(path, roles, form, declared, words)
+    cells = read_cells(path, roles, form)
     cells.missing, cells.reading = words, reading
     notes = [f"Read {counted(len(cells.lines), 'row')} from {cells.source}.", *cells.notes]
     settled = {"lot": roles.lot, "sort_by": roles.sort_by}

@@ -24,7 +24,7 @@ _LABEL = re.compile(
 _STATISTICS = r"max(?:imum)?|min(?:imum)?|product|stdd?evp?|varp?"
 _STATISTIC_LABEL = re.compile(rf"(?:(?P<before>.*?)\W+)?(?:{_STATISTICS})(?P<after>)(?: of .*)?\W*")
 _STEMS = re.compile(
-    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계总]|av[eg]|mean|count|i alt|"
+    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계总]|av[eg]|mean|\\bcount|i alt|"
     "m(?:ax|in)(?:imum)?\\b|product\\b|stdd?ev|varp?\\b|"
     "yhteensä|celkem|součet|összesen|jumlah|tổng|σύνολο|ukupno|разом|รวม|مجموع|إجمالي|סה"
 )

@@ -1,6 +1,5 @@
 """The cells of an Excel workbook. It needs the `tables` extra."""
 
-import io
 import re
 import warnings
 import zipfile
@@ -8,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 from xml.parsers import expat
 
 from omr_env.errors import InputError, unknown
@@ -29,13 +28,13 @@ _ESCAPE = re.compile("_x(00[0-9A-Fa-f]{2})_")  # a workbook's way to keep a carr
 _SHOWN_TEXT = re.compile(r'\[\$([^-\]]*)[^\]]*\]|"([^"]*)"|_.|([$£¥\u20a0-\u20c0])')
 
 
-def read_workbook(data: bytes, roles: Roles, form: Form, *, source: str) -> Cells:
+def read_workbook(file: IO[bytes], roles: Roles, form: Form, *, source: str) -> Cells:
     openpyxl, wanted = require("openpyxl", source), roles.wanted
     with reading_as(source, "an xlsx workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(file) as archive:
             check_size(f"{source}, unpacked,", sum(part.file_size for part in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         with closing(book):
             page, head, found = _choose_sheet(book.worksheets, wanted, form, source)
             check_header(head, found, wanted[0], form, f"{source}: row")

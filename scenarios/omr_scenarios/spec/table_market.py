@@ -17,7 +17,7 @@ from omr_env.errors import InputError, check_count, check_number
 from omr_env.tables import Table, read_table
 from omr_env.tables.cells import WARNING, counted
 from omr_env.tables.columns import Labels
-from omr_env.tables.files import read_bytes
+from omr_env.tables.files import open_file
 from omr_env.tables.frames import Snapshot
 from omr_scenarios.editions import FIRST, LATEST
 from omr_scenarios.spec.sources import UNSAVED
@@ -169,7 +169,8 @@ def _read(path: Any, options: dict[str, Any]) -> Table:
 
 def _key(path: Any, options: dict[str, Any]) -> tuple[str, bytes, str]:
     if isinstance(path, Snapshot):
-        name, data = "", path.data
+        name, digest = "", hashlib.sha256(path.data)
     else:
-        name, data = Path(path).name, read_bytes(Path(path).expanduser())
-    return name, hashlib.sha256(data).digest(), repr(sorted(options.items()))
+        with open_file(Path(path).expanduser()) as file:
+            name, digest = Path(path).name, hashlib.file_digest(file, "sha256")
+    return name, digest.digest(), repr(sorted(options.items()))
