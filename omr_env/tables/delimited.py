@@ -68,8 +68,8 @@ def delimited_columns(
     for block in chain([start.split("\n", header[0])[-1]], blocks):
         lines = io.StringIO(_trim_after_quotes(block, separator, form.reading))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-        rows = [row for row in reader if len(row) == width]
-        yield [[row[position] for row in rows] for position in positions]
+        cells = list(chain.from_iterable(row for row in reader if len(row) == width))
+        yield [cells[position::width] for position in positions]
 
 
 def _layout(text: str, wanted: Sequence[str], form: Form) -> tuple[str, list[Row], Row]:

@@ -58,8 +58,10 @@ class _Tally:
     def add(self, batch: Batch) -> None:
         columns = dict(zip(self._roles.wanted, batch.columns, strict=True))
         values = columns[self._roles.value]
-        no_value = MISSING_NUMBERS | self._missing
-        if absent := {cell for cell in set(values) if fold(cell) in no_value}:
+        no_value, doubtful = MISSING_NUMBERS | self._missing, set(values)
+        if not self._missing:  # the usual words have no digits
+            doubtful = {cell for cell in doubtful if not str(cell)[-1:].isdigit()}
+        if absent := {cell for cell in doubtful if fold(cell) in no_value}:
             is_bid = [cell not in absent for cell in values]
             columns = {name: list(compress(cells, is_bid)) for name, cells in columns.items()}
         if not (rows := len(columns[self._roles.value])):
@@ -88,10 +90,10 @@ class _Tally:
         return "" if label in MISSING_LABELS or label.casefold() in self._missing else label
 
     def _count_buyers(self, name: str, cells: Sequence[Cell]) -> None:
-        labels = {cell: self._label(cell) for cell in set(cells)}
+        labels = {x: self._label(x) for x in set(cells) if hash(x) not in self._buyers}
         self._buyers.update(map(hash, _without_totals(labels.values())))
         if not self._has_subtotals and "" in labels.values():
-            self._nameless += max(0, [labels[cell] for cell in cells].count("") - _STRAY_TOTALS)
+            self._nameless += max(0, list(map(labels.get, cells)).count("") - _STRAY_TOTALS)
         if (buyers := len(self._buyers) + self._nameless) > MAX_BUYERS:
             raise InputError(
                 f"{name!r} has {buyers:,} buyers in its first {self._rounds:,} rows, and the "
