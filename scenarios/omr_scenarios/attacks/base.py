@@ -34,6 +34,8 @@ class Strategy:
             tries these if the whole policy shows no gain.
         stops_early: The policy was not optimised as far as the end of the game.
         warnings: Sentences on why the attack may have missed a better strategy.
+        improvable: A sentence on a clearly better strategy that the attack noticed, but did not
+            return. It is a warning unless another attack did better.
         solves_a_model: The policy is optimal from every round on, in a model of the seller that
             held in test games. It then takes precedence over those found by search.
     """
@@ -46,6 +48,7 @@ class Strategy:
     later_lies: Mapping[int, AnyBuyer] = field(default_factory=dict)
     stops_early: bool = False
     warnings: Sequence[str] = ()
+    improvable: str = ""
     solves_a_model: bool = False
 
 

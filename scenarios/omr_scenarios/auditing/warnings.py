@@ -45,6 +45,7 @@ def warnings_on(
         *_disagreement(whole_game, methods, truthful),
         *_beaten_by_a_simpler_attack(scores, truthful),
         *_still_rising(findings, utility),
+        *_improvable(findings, scores),
     ]
     if not has_tight_floor:  # with one, a lie that an attack missed cannot lower revenue
         strategies = (each.strategy for each in findings.values() if each.strategy)
@@ -139,6 +140,14 @@ def _still_rising(findings: Mapping[str, AttackResult], utility: float) -> Itera
             f"The learning curve of {listed(rising, 'and')} was still rising, so more training may "
             "gain more."
         )
+
+
+def _improvable(findings: Mapping[str, AttackResult], scores: Mapping[str, Score]) -> Iterator[str]:
+    for name, own in scores.items():
+        strategy = findings[name].strategy
+        is_beaten = any(_leads(other, own) for other in scores.values())
+        if strategy and strategy.improvable and not is_beaten:
+            yield strategy.improvable
 
 
 def _leads(one: Score, other: Score) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from omr_agents.buyers.plan import Rule
 from omr_agents.sellers.analysis import analysis_of
 from omr_scenarios.attacks.base import Attack, BudgetKey, Progress, Record, Strategy
-from omr_scenarios.attacks.plan.planner import Planner
+from omr_scenarios.attacks.plan.planner import Exploitability, Planner
 from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS, PlanningProblem
 from omr_scenarios.attacks.plan.rollouts import TRUTHFUL
 from omr_scenarios.attacks.problem import Problem
@@ -15,6 +15,7 @@ from omr_scenarios.attacks.reaction import reaction_time
 from omr_scenarios.attacks.rules import rule_in_words
 from omr_scenarios.measures.estimates import ends
 from omr_scenarios.phrases import bracketed, counted, listed, plus_minus, share
+from omr_scenarios.summaries.audit import NOTABLE_GAIN
 
 _MORE_BUDGET = 4  # how much more of it a coarse plan is advised to take
 _SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
@@ -80,7 +81,15 @@ class PlanAttack(Attack):
         later = {start: plan.truthful_before(start) for start in _later_starts(planner, planning)}
         file = ".json", plan.to_bytes()
         warnings = _slow_reaction(problem, planning) if problem.wants_checks else []
-        return Strategy(plan, facts, None, file, without_ties, later, warnings=warnings)
+        return Strategy(
+            plan,
+            facts,
+            file=file,
+            without_ties=without_ties,
+            later_lies=later,
+            warnings=warnings,
+            improvable=_improvable(gaps, budget),
+        )
 
     def describe(self, record: Record) -> str:
         """Such as "bidding its value through round 999, then at most 0.3"."""
@@ -132,6 +141,18 @@ class PlanAttack(Attack):
 
     def finer_budget(self, record: Record) -> int | None:
         return _MORE_BUDGET * record.budget["plan_rounds"] if record.facts["stride"] > 1 else None
+
+
+def _improvable(gaps: list[Exploitability], budget: int) -> str:
+    clear = [gap for gap in gaps if ends(gap.gain)[0] > NOTABLE_GAIN * abs(gap.utility) > 0]
+    if not clear:
+        return ""
+    widest = max(clear, key=lambda gap: gap.gain["mean"] / abs(gap.utility))
+    return (
+        "The plan is not a best response: a final check found a change that raises the buyer's "
+        f"utility from round {widest.round:,} on by {widest.gain['mean'] / abs(widest.utility):.0%}"
+        f". To find such lies, add --set audit.plan_rounds={_MORE_BUDGET * budget:_}."
+    )
 
 
 def _slow_reaction(problem: Problem, planning: PlanningProblem) -> list[str]:

@@ -8,6 +8,7 @@ from omr_env import InputError, Seller
 from omr_scenarios import audit, compare, train
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.base import Strategy
+from omr_scenarios.attacks.plan.planner import Exploitability, Planner
 from omr_scenarios.attacks.reaction import reaction_time
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.editions import LATEST
@@ -102,6 +103,19 @@ def test_the_strength_of_attacks_is_doubted_only_where_a_proof_leaves_room(
         assert (doubt in text) != is_settled
     # Truthful utility is 0.25 / (1 - 0.5).
     assert ("it allows a gain of about 20% of truthful utility" in text) != is_settled
+
+
+@pytest.mark.parametrize(
+    ("low", "search", "warns"),
+    [(0.05, Truthful(), True), (0.03, Truthful(), False), (0.05, Underbid(cap=0.25), False)],
+)
+def test_a_clear_gain_in_the_plans_own_check_is_reported(low, search, warns, monkeypatch):
+    gap = Exploitability(7, {"mean": 0.2, "low": low, "high": 0.4 - low}, utility=2.0)
+    monkeypatch.setattr(Planner, "run", lambda self, progress: None)
+    monkeypatch.setattr(Planner, "exploitability", lambda self: [gap])
+    playing(monkeypatch, search=search)
+    warnings = warnings_of(small("omr"), methods=["plan", "search"])
+    assert ("raises the buyer's utility from round 7 on by 10%" in warnings) == warns
 
 
 def test_a_gain_above_a_proof_is_reported(monkeypatch):
