@@ -1,9 +1,11 @@
 """Plays a chosen strategy on the scored episodes, and keeps what the plots need."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from omr_env import BatchMarket
 from omr_env.arrays import Doubles, Ints
 from omr_env.engine.players import AnyBuyer
 from omr_env.engine.simulation import Block
@@ -13,6 +15,7 @@ from omr_scenarios.measures.contexts import ContextSample
 from omr_scenarios.measures.gains import unseen_gain
 from omr_scenarios.measures.recorders import RoundSample
 from omr_scenarios.progress import track
+from omr_scenarios.spec.table_market import TableMarket
 from omr_scenarios.summaries.audit import Gain
 
 _CURVE_POINTS = 200
@@ -81,7 +84,7 @@ class _OwnRounds:
         self._sample: list[Doubles] = []
         own_rounds = max(1, self._span // problem.game.buyers)
         self._sampled_episodes = min(episodes, max(8, _SAMPLED_BIDS // own_rounds))
-        self._contexts = ContextSample(problem.game.dim)
+        self._contexts = ContextSample(problem.game.dim, partial(_good_in, problem.game.market))
         self._lies = np.zeros(2)
         self.first_lies: set[int] = set()  # of each block that has one
         self.discounted_value = 0.0
@@ -124,6 +127,13 @@ class _OwnRounds:
             "bids": dict(zip(self._FIELDS, sample, strict=False)),
             "contexts": self._contexts.summary(),
         }
+
+
+def _good_in(market: BatchMarket, context: Doubles) -> str:
+    if not isinstance(market, TableMarket) or (goods := market.table.goods) is None:
+        return ""
+    code = goods.codes[(market.contexts == context).all(axis=1).argmax()]
+    return goods.names[code] if code >= 0 else ""
 
 
 def _thinned(columns: Doubles) -> Doubles:

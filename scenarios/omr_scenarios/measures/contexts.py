@@ -1,5 +1,6 @@
 """A sample of one buyer's rounds, with each context reduced to one number for a plot."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,13 @@ _FIELDS = ("value", "bid", "price")
 
 
 class ContextSample:
-    """Which rounds are kept depends only on their numbers, and not on how play was batched."""
+    """Which rounds are kept depends only on their numbers, and not on how play was batched.
 
-    def __init__(self, dim: int) -> None:
+    `good_in` gives the name of what is sold in a context, or "" if it has none.
+    """
+
+    def __init__(self, dim: int, good_in: Callable[[Doubles], str] = lambda context: "") -> None:
+        self._good_in = good_in
         self._rows = np.zeros((0, 2 + len(_FIELDS) + dim))  # priority, episode, amounts, context
 
     def add(self, block: Block, own: Bools) -> None:
@@ -51,7 +56,11 @@ class ContextSample:
         sample = {name: each.round(6).tolist() for name, each in amounts.items()}
         if len(distinct) <= _MOST_ITEMS:
             # Reversed, so that indicator contexts come in the order of their items.
-            items = [_name(each, at) for at, each in enumerate(distinct[::-1])]
+            goods = [self._good_in(each) for each in distinct[::-1]]
+            items = [
+                good if good and goods.count(good) == 1 else f"{good} {_name(each, at)}".strip()
+                for at, (good, each) in enumerate(zip(goods, distinct[::-1], strict=True))
+            ]
             order = len(distinct) - 1 - places.ravel()
             return {"axis": "item", "items": items, "place": order.tolist(), **sample}
         axis, (predicted, explained) = "value", _best_fit(episodes, contexts, amounts["value"])

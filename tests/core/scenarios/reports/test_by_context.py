@@ -55,3 +55,15 @@ def test_many_contexts_are_ordered_by_the_value_that_they_predict():
 
 def test_a_game_without_contexts_has_no_sample():
     assert sampled(small("fixed").game, batch_size=8) is None
+
+
+def test_a_tables_contexts_are_named_after_its_goods(tmp_path):
+    prices = {"lamp": 40, "rug": 90, "vase": 10}
+    rows = "".join(f"{good},{price}\n" for good, price in prices.items())
+    (path := tmp_path / "bids.csv").write_text("good,bid\n" + 10 * rows)
+    keys = {"seeds": 4, "audit.search_episodes": 100, "audit.controls": False}
+    columns = {"value": "bid", "features": ["good"]}
+    result = audit(path, **columns, methods=["search"], overrides=keys, workers=1)
+    sample = result.details["sellers"]["omr"]["truthful"]["contexts"]
+    for place, value in zip(sample["place"], sample["value"], strict=True):
+        assert 90 * value == pytest.approx(prices[sample["items"][place]], abs=1e-3)
