@@ -36,8 +36,8 @@ _COLUMNS = (
     "any lie can gain."
 )
 _NOT_SHOWN = (
-    '"Not shown" means that the best lies could not be told from the truth for the buyers, who may '
-    "or may not bother with them. Revenue is given as if they do."
+    '"Not shown" means that the buyers gain too little from the best lies found to prove a gain '
+    "statistically. They may therefore lie or not, and revenue is given for the case that they do."
 )
 
 

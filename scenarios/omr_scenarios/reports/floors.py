@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 FLOOR_COLOUR = "#1b7837"
 _TERMS = (
-    "A floor is a proven lower bound on expected revenue in any equilibrium. Its value is "
-    "estimated from truthful episodes, and the verdicts and tables give the lower end of its 95% "
-    "interval. Its proof is about the paper's game, in real numbers. "
+    "A floor is a proven lower bound on expected revenue in any equilibrium. The verdicts "
+    "and tables give the lower end of the 95% interval for its value. "
+    "Its proof is about the paper's game, in real numbers. "
     "A small lie is one that stays within the proven distance between bids and values."
 )
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
@@ -176,7 +176,10 @@ def floor_notes(summary: AuditSummary, *, reasons: bool = True) -> list[Notes]:
 def _floor_details(floor: Floor, summary: Setup) -> str:
     size = revenue_precision(summary).interval(floor.revenue)
     covers = covered_buyers(floor.delta, summary.value_scale)
-    return f"The floor is {size} per round, by the proof for {floor.by}. It covers {covers}"
+    return (
+        f"The proof for {floor.by} gives a floor whose value is estimated from truthful episodes "
+        f"as {size} per round. It covers {covers}"
+    )
 
 
 def mark_floor(axes: "Axes", revenue: float, low: float, high: float) -> None:

@@ -104,7 +104,8 @@ def _strategic_verdict(name: str, seller: dict[str, Any], scale: float) -> Verdi
     before, after = rounded_pair(_regret(plain[-1]), _regret(lied_to[-1]), scale, 3, differ=True)
     return Verdict(
         subject,
-        f"at T = {lied_to[-1]['rounds']:,} the best attack takes regret from about {before} to "
+        f"at T = {lied_to[-1]['rounds']:,} the lies that gain the buyer most take regret from "
+        f"about {before} to "
         f"{after}. {capitalised(_verdict(subject, seller['strategic']).text)}",
     )
 
@@ -155,8 +156,8 @@ def _verdict(name: str, curve: dict[str, Any]) -> Verdict:
     used = exponent["horizons"]
     over = f"from T = {used[0]:,} to {used[-1]:,}"
     text = (
-        f"regret scales as T^{exponent['fit']:.2f} {over} rounds, with an exponent in the range "
-        f"{_range(exponent)}."
+        f"regret scales as T^{exponent['fit']:.2f} {over} rounds. Allowing for sampling error "
+        f"and for the uncertain optimum, the exponent is {_range(exponent)}."
     )
     if not _line(curve)[2]:
         text = (

@@ -85,9 +85,9 @@ def standings(summary: CompareSummary) -> Table:
             ]
         )
     caption = (
-        "Revenue is per round. Strategic revenue is what the best attack found leaves, and a floor "
-        "is proven to hold in every equilibrium. Sellers whose intervals overlap share a range of "
-        "places. " + utility_caption(summary)
+        "Revenue is per round. Strategic revenue is what is left under the attack that gains the "
+        "buyer most, and a floor is proven to hold in every equilibrium. Sellers whose intervals "
+        "overlap share a range of places. " + utility_caption(summary)
     )
     if any(row[1].endswith("(!)") for row in rows):
         caption += " A seller marked (!) assumes something that is not true of this game."

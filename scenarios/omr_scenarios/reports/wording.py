@@ -55,8 +55,7 @@ def further_limits(lines: list[str]) -> list[Part]:
 
 def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
     """What each seller is and what is proven of it, and what was done to a table."""
-    lines = [_seller_note(name, seller) for name, seller in summary["sellers"].items()]
-    lines += _terms(" ".join(lines))
+    lines = _with_terms([_seller_note(*each) for each in summary["sellers"].items()])
     if summary["value_scale"] != 1:
         lines += _in_currency(summary["sellers"], summary["value_scale"])
     notes = [Notes("Sellers and their guarantees", lines, is_detail=True)]
@@ -108,10 +107,13 @@ def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
     return without_exponents(note)
 
 
-def _terms(text: str) -> list[str]:
-    """The definitions of the terms that the text uses, as one paragraph."""
-    used = [definition for term, definition in _TERMS.items() if term in text]
-    return [" ".join(used)] if used else []
+def _with_terms(notes: list[str]) -> list[str]:
+    """Each term's definition follows the first note that uses it."""
+    undefined, explained = dict(_TERMS), []
+    for each in notes:
+        used = [term for term in undefined if term in each]
+        explained.append(" ".join([each, *map(undefined.pop, used)]))
+    return explained
 
 
 def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:

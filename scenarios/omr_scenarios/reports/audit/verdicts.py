@@ -247,7 +247,7 @@ def _at_most(summary: AuditSummary, seller: AuditedSeller) -> str:
         among = ""
     else:
         size, proof, among = bound(most, upper=True), "the exact method", _among(summary)
-    text = f"By {proof}, any strategy{among} can gain at most {size}{since}."
+    text = f"By {proof}, no strategy{among} adds more than {size} to the buyer's utility{since}."
     if verdict.kind == "gain at most":  # this sentence then opens the verdict
         text = f"gain at most {size} for any strategy{among}, by {proof}{since}."
     if verdict.bounded_by != "bound" and seller.exact and seller.exact.upper_bound:

@@ -60,7 +60,9 @@ def test_the_bakery_fails_against_sum_and_is_told_why(bakery):
     assert all(each["gain"]["low"] <= 0 for each in summary["sellers"]["sum"]["methods"].values())
     # rho is 0.01 * 0.25^5 / 2.97, so the bound is 100 * 0.25^5 / 3 = 0.032552.
     assert "sum: no gain found by the plan, forecast, search or learn attack." in text
-    assert "By SUM's proven bound, any strategy can gain at most 0.0326." in text
+    assert (
+        "By SUM's proven bound, no strategy adds more than 0.0326 to the buyer's utility." in text
+    )
     assert "SUM has hardly learnt: it uses about 0 of the 200 bids" in text
     assert "earns 0.309 per round from truthful bids, where omr earns 0.655" in text
     assert "Control for sum: the same attacks were also run, on the same budget," in text
@@ -115,7 +117,7 @@ def test_methods_never_beat_the_exact_gain_and_come_near_it():
         assert all(gain["low"] <= exact["mean"] for gain in sampled)
         assert max(gain["mean"] for gain in sampled) >= 0.9 * exact["mean"]
     assert "manipulable: gain of at least 1.261 among the allowed bids" in prose(result)
-    assert "among the allowed bids can gain at most 0.2704. That is an upper bound" in prose(result)
+    assert "adds more than 0.2704 to the buyer's utility. That is an upper bound" in prose(result)
 
 
 def test_an_upper_bound_alone_never_convicts():

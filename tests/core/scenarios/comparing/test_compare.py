@@ -122,7 +122,7 @@ def test_strategic_regret_is_the_optimum_less_the_audits_revenue():
         revenue = alone["omr"]["methods"]["plan"]["revenue"]["mean"]
         assert point["mean_regret"]["lower"] == pytest.approx(point["optimum"]["lower"] - revenue)
     assert result.scenario["audit"]["defaults"] == LATEST.number
-    assert "omr, strategic: at T = 30 the best attack takes regret from" in prose(result)
+    assert "omr, strategic: at T = 30 the lies that gain the buyer most take" in prose(result)
     (plain, lied_to), _ = result.figures()["regret"].axes[0].get_legend_handles_labels()
     assert plain.get_color() == lied_to.get_color()
     assert (plain.get_fillstyle(), lied_to.get_fillstyle()) == ("full", "none")
