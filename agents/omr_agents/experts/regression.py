@@ -32,7 +32,7 @@ from omr_env.observations import Setting
 _MAX_MULTIPLE = 1e9
 _FITS = {
     "robust": "each of three forecasts (the mean bid, a linear fit and a log-linear fit)",
-    "wide": "each of three forecasts of the usual bid, and 16 of each of two of a high bid",
+    "wide": "each of three forecasts of the bid, and 32 more prices that suit rare high bids",
     "flat": "the mean bid",
 }
 

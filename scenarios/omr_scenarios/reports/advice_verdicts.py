@@ -174,7 +174,8 @@ def exposure(cases: Cases, summary: CompareSummary) -> Verdict:
         sentences.append(f"Among the other sellers, lies can pay against {listed(gamed, 'and')}.")
     sentences += _wrong_choice(cases, chosen)
     if resisting := [name for name in others if name not in gamed]:
-        sentences.append(f"Against {listed(resisting, 'and')}, no lie was shown to pay.")
+        either = ", for patient or impatient buyers" * (len(cases) > 1)
+        sentences.append(f"Against {listed(resisting, 'and')}, no lie was shown to pay{either}.")
     return Verdict("What buyers could take", " ".join(sentences))
 
 
@@ -212,7 +213,13 @@ def _outcome(case: CompareSummary, name: str | None) -> str:
         before, after = (money(each.revenue, case) for each in (seller.truthful, seller.strategic))
         outcome += f", which goes from {before} to {after}" * (before != after)
     is_tried_alone = any(each.sellers[name].searched for each in case.repeat_buyers)
-    return f"{outcome}. {alone_sentence(case, name)}" if is_tried_alone else f"{outcome}."
+    # A lone repeat buyer is the whole cartel, so its smaller audit could only add a missed gain.
+    is_repeat = len(case.repeat_buyers) == 1 and (
+        seller.verdict.kind == "manipulable" or not gainers(case, name)
+    )
+    if is_tried_alone and not is_repeat:
+        return f"{outcome}. {alone_sentence(case, name)}"
+    return f"{outcome}."
 
 
 def _sentence(text: str) -> str:

@@ -21,6 +21,7 @@ _TERMS = (
     "Its proof is about the paper's game, in real numbers. "
     "A small lie is one that stays within the proven distance between bids and values."
 )
+_HOW_TO_CERTIFY = " With --certify, a version of each seller that has a floor is added."
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
 
 
@@ -136,7 +137,7 @@ def floor_advice(cases: Mapping[str, CompareSummary]) -> list[Verdict]:
         ]
     if without:
         text = "no seller has one, so none is proven to earn any minimum. The details say why."
-        text += "" if cases[without[0]].certifying else " To get one, add --certify."
+        text += "" if cases[without[0]].certifying else _HOW_TO_CERTIFY
         when = without[0] if len(without) < len(cases) else ""
         verdicts.append(Verdict(f"Proven floor on revenue{when}", text))
     return verdicts

@@ -29,7 +29,7 @@ from omr_scenarios.reports.document import (
 )
 from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences, floor_in_words
 from omr_scenarios.reports.plotting import GREY, WIDTH, amounts_label, colour, legend_above
-from omr_scenarios.reports.wording import further_limits, note, title
+from omr_scenarios.reports.wording import explained, further_limits, note, title
 from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
 from omr_scenarios.summaries.migrations import read
 
@@ -95,10 +95,13 @@ def _setting(number: float) -> str:
 
 
 def _setup(name: str, seller: Curve) -> str:
-    epsilon = f"(epsilon {seller.epsilon:g})"
+    epsilon = explained(f"(epsilon {seller.epsilon:g})")
     prescribed = f"The {seller.dial} that the proof calls for is {_setting(seller.prescribed)}"
     if seller.dial == "rho":
-        return f"{name}: SUM {epsilon}, {seller.learner}. {prescribed}."
+        return (
+            f"{name}: SUM {epsilon}, {seller.learner}. The frontier varies rho, the probability "
+            f"that the seller learns from a given bid. {prescribed}."
+        )
     if seller.grain is not None:
         return (
             f"{name}: Certified {epsilon} around {seller.learner}. {prescribed}: with that delay "

@@ -1,6 +1,7 @@
 """The title and the notes on sellers and buyers, which are the same in every report."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,13 +19,16 @@ RECORDED_BIDS = (
     "and real buyers might have bid differently at other prices."
 )
 UTILITY = "Utility is value minus price, summed over the buyer's purchases and discounted"
+_SETTINGS = {
+    "epsilon": "a random price with probability epsilon = {}",
+    "rho": "learning from each bid with probability rho = {}",
+    "grain": "bids rounded down at random to steps of grain = {}",
+    "delay": "a delay of {} before it learns from a bid",
+}
+_SETTING = re.compile(rf"(?:(?<=\()|(?<=, ))({'|'.join(_SETTINGS)}) (\d[\d,.]*?)(?=, |\))")
 _TERMS = {
     " experts": "An expert is one candidate pricing rule, and a seller learns which ones earn "
     "most.",
-    "(epsilon ": "A seller's epsilon is the share of rounds in which it posts a random price.",
-    ", rho ": "SUM's rho is the probability that it learns from a given bid.",
-    ", delay ": "A seller's delay is how many rounds it waits before it learns from a bid.",
-    ", grain ": "A seller's grain is the step to which it rounds bids down at random.",
     "vacuous": "A vacuous guarantee is true, but so weak that it rules nothing out in this game.",
 }
 
@@ -96,10 +100,22 @@ def _playing(scenario: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     ]
 
 
+def explained(description: str) -> str:
+    """A seller's description, with the settings in its brackets put into words."""
+
+    def in_words(setting: re.Match[str]) -> str:
+        name, number = setting.groups()
+        unit = " round" + "s" * (number != "1") if name == "delay" else ""
+        return _SETTINGS[name].format(number + unit)
+
+    return _SETTING.sub(in_words, without_exponents(description))
+
+
 def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
     proven, outside = seller["guarantees"], seller.get("outside_assumptions")
     note = (
-        f"{name}: {seller['description']}. Guarantee that buyers bid near their values: "
+        f"{name}: {explained(seller['description'])}. "
+        "Guarantee that buyers bid near their values: "
         f"{proven['incentive']}. Guarantee on the seller's regret: {proven['regret']}."
     )
     if outside is not None:
@@ -109,11 +125,11 @@ def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
 
 def _with_terms(notes: list[str]) -> list[str]:
     """Each term's definition follows the first note that uses it."""
-    undefined, explained = dict(_TERMS), []
+    undefined, defined = dict(_TERMS), []
     for each in notes:
         used = [term for term in undefined if term in each]
-        explained.append(" ".join([each, *map(undefined.pop, used)]))
-    return explained
+        defined.append(" ".join([each, *map(undefined.pop, used)]))
+    return defined
 
 
 def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
