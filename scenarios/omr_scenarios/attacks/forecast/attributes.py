@@ -29,12 +29,18 @@ _NOT_STATE = (
 
 def read_attributes(seller: BatchSeller, games: int, wanted: Wanted) -> dict[str, Column]:
     """In a batch seller, whatever has an entry for each of the `games` is taken to be by game."""
-    return dict(_columns(seller, "", games, wanted, _DEEPEST))
+    return dict(_columns(seller, "", games, wanted, _DEEPEST, ()))
 
 
 def _columns(
-    thing: Any, name: str, games: int, wanted: Wanted, depth: int
+    thing: Any, name: str, games: int, wanted: Wanted, depth: int, outer: tuple[int, ...]
 ) -> Iterator[tuple[str, Column]]:
+    """`outer` has the ids of the sellers that `thing` is a part of."""
+    if isinstance(thing, BatchSeller):
+        is_template = not hasattr(thing, "keys")  # a wrapper keeps one, and it is not in play
+        if is_template or id(thing) in outer:
+            return
+        depth, outer = _DEEPEST, (*outer, id(thing))
     if isinstance(thing, EachSeller):
         spaces = [vars(each) for each in thing.policies(np.arange(games))]
         for key in sorted(set().union(*spaces) - {"setting", "rng", "_rng_key"}):
@@ -50,7 +56,7 @@ def _columns(
             yield name, [_token(each, _DEEPEST) for each in entries]
     elif depth and type(thing) not in _PLAIN and not isinstance(thing, _NOT_STATE):
         for key, part in _parts(thing):
-            yield from _columns(part, f"{name}.{key}", games, wanted, depth - 1)
+            yield from _columns(part, f"{name}.{key}", games, wanted, depth - 1, outer)
 
 
 def _parts(thing: Any) -> list[tuple[Any, Any]]:
