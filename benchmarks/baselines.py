@@ -49,7 +49,7 @@ METHOD = """## Method
 - Both learners are Stable-Baselines3's, on {games} games at once, with rewards normalised. They
   choose among the bids 0, 0.1, ..., 1 and the value, and are scored on their likeliest action.
   PPO has two hidden layers of 64. RecurrentPPO has an LSTM of 32 and a layer of 64.
-- Their other settings: {settings}.
+- Both learners use {settings}.
 - A reference that is not exact was found by these attacks with larger budgets, which favours
   them on those three tasks.
 """
