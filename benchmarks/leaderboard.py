@@ -47,28 +47,34 @@ OURS = ("delayed", "certified", "omr", "sum")
 
 INTRODUCTION = """# Leaderboard
 
-What each built-in seller earns a round from one buyer who never stops optimising, over {rounds:,}
-rounds. *Strategic revenue* is measured: it is what the best attack found leaves. A *floor* is
-[proven](floors.md): no equilibrium leaves less. The last four columns give the places of this
-project's own sellers, over grid experts or, with contexts, regression experts.
+This page ranks the built-in sellers by what they earn per round, over {rounds:,} rounds, from one
+buyer who lies whenever that pays. *Strategic revenue* is measured: it is the revenue under the
+buyer's best strategy that the attacks found. A *floor* is [proven](floors.md): no equilibrium gives
+the seller less. The last four columns give the places of this project's own sellers.
 """
 METHOD = """## Method
 
 `{command}` writes this page, and resumes if it is stopped.
 
-- Each seller meets the [attacks](auditing.md) {attacks}. {budgets} A better attack may
-  exist, and may leave a seller more or less, but not less than its floor.
+- Each seller faces the [attacks](auditing.md) {attacks}.
+  {budgets}
+  A strategy that is better for the buyer may exist. It may leave a seller more or less revenue, but
+  an optimal one leaves no less than the seller's floor.
 - ± is a 95% interval over {seeds} episodes. Sellers whose intervals overlap share places.
-- Every seller has its defaults, and is told the buyer's discount if it needs one. Ours are labelled
-  by their experts: Hedge over a grid of 21 prices, AdaHedge over regression experts, or Hedge over
-  the paper's sketches, sampled by 1,024 particles. `delayed` and `certified` are around `omr`.
-- The floor of `certified` covers exactly optimal buyers. Those of `delayed` and `sum` cover any
-  buyer who bids within 0.01 and 0.0625 of its value, and need fixed experts.
-- The gain is in the buyer's discounted utility, for the attack that is shown to gain most. It is
-  discounted from round 1, and again from the round of the first lie.
-- "Ties" is the revenue if the buyer leaves out the lies that gain it nothing.
-- (!) marks a market that is outside [the seller's assumptions](rivals.md), (c) a coarse plan,
-  which may have missed a timed lie, and (f) a seller that is [fragile](floors.md#small-lies).
+- Every seller has its default settings, and is told the buyer's discount factor if it needs one.
+  This project's sellers are labelled by how they learn: `grid` is Hedge over 21 prices,
+  `regression` is AdaHedge over multiples of a regression fit, and `sketches` is Hedge over a sample
+  of 1,024 of the paper's pricing rules. `delayed` and `certified` are protected versions of `omr`.
+- The floor of `certified` covers only exactly optimal buyers. The floors of `delayed` and `sum`
+  cover any buyer who bids within 0.01 and 0.0625 of its value, respectively, but they exist only
+  for `grid`.
+- The gain is the rise in the buyer's discounted utility over truthful bids, under the attack that
+  is shown to gain most. It is given with utility discounted from round 1, and again from the round
+  of the first lie. "Bids by" names the attack whose strategy gives the strategic revenue.
+- "Ties" is the revenue per round if the buyer leaves out the lies that gain it nothing.
+- (!) marks a seller whose [assumptions](rivals.md) the market does not meet. (c) marks a coarse
+  plan, which may have missed a lie that needs exact timing. (f) marks a seller that is
+  [fragile](floors.md#small-lies), because very small lies cut its revenue.
 """
 
 
@@ -226,13 +232,12 @@ def checks(summaries: dict[tuple[str, str], CompareSummary]) -> list[str]:
 def method(options: argparse.Namespace) -> str:
     reduced = {name: fraction for name, fraction in options.shares.items() if fraction != 1}
     flags = "".join(f" --share {name}={fraction:g}" for name, fraction in reduced.items())
-    sentence = "Their budgets are those of `omr compare`."
+    sentence = "The attacks have the budgets that `omr compare` gives them."
     if reduced:
         parts = [f"{100 * fraction:g}% for `{name}`" for name, fraction in reduced.items()]
         sentence = (
-            f"As shares of an audit's default budgets, they get {listed(parts, 'and')}. On such "
-            "budgets they can miss a lie that needs exact timing, so `omr compare` may give a "
-            "seller another revenue and a much larger gain."
+            f"To save time, the default budget is cut to {listed(parts, 'and')}, so `omr compare` "
+            "may find a larger gain."
         )
     return METHOD.format(
         command=f"python benchmarks/leaderboard.py --out DIR{flags}",
