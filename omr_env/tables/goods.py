@@ -8,7 +8,7 @@ import numpy as np
 from omr_env.arrays import Doubles
 from omr_env.tables.columns import Labels
 
-_LISTED = 8
+_LISTED = 20
 _FEW_NUMBERS = 12  # a number with more different entries is a measurement, and not a kind of good
 _BANDS = 4
 

@@ -26,7 +26,7 @@ def sorted_rows(
     keys = _sort_keys(cells, name, rows, day_first, decimal, notes)
     if (missing := int(np.isnan(keys).sum())) == len(rows):
         raise InputError(f"{cells.source}: {name!r} is missing in every row, so it gives no order")
-    note = f"Sorted the rows by {name!r}, from the earliest or smallest"
+    note = f"Sorted the rows by {name!r}, in ascending order"
     notes.append(note + (f"; {counted(missing, 'row')} without one came last." if missing else "."))
     return rows[np.argsort(keys, kind="stable")]
 
@@ -80,8 +80,8 @@ def highest_bids(cells: Cells, name: str, rows: Ints, amounts: Doubles, notes: l
     highest_first = np.argsort(-amounts[rows], kind="stable")
     winners = np.sort(highest_first[np.unique(lots[highest_first], return_index=True)[1]])
     note = (
-        f"Kept the highest bid for each {name!r}, which leaves {counted(len(winners), 'round')} "
-        f"of {counted(len(rows), 'bid')}"
+        f"Kept the highest bid for each {name!r}, which leaves {len(winners):,} of the "
+        f"{counted(len(rows), 'bid')}, one for each round"
     )
     if len(alone):
         note += f"; {counted(len(alone), 'row')} without one counted as a lot each"

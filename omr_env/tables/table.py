@@ -131,7 +131,9 @@ def read_table(
 
     buyers, buyer_names = None, tuple[str, ...]()
     if roles.buyer is not None:
-        buyers, buyer_names = _number_buyers(cells, roles.buyer, rows, notes)
+        buyers, buyer_names = _number_buyers(
+            cells, roles.buyer, rows, notes, has_lots=roles.lot is not None
+        )
         if fold(roles.buyer) in map(fold, roles.features):
             notes.append(
                 f"{roles.buyer!r} is also a feature, so the seller can tell who is buying."
@@ -230,12 +232,15 @@ def _scale_values(
     name: str, amounts: Doubles, scale: float | None, notes: list[str]
 ) -> tuple[Floats, float]:
     largest, median = float(amounts.max()), float(np.quantile(amounts, 0.5))
-    span = f"Values are {name!r}, from {amounts.min():g} to {largest:g}, divided by"
+    span = (
+        f"The buyers' values come from the column {name!r}, and run from {amounts.min():g} to "
+        f"{largest:g}. They were divided by"
+    )
     if scale is None:
         if largest <= 0:
             raise InputError(f"{name!r} has no value above 0, so nothing could be sold")
         scale = largest
-        notes.append(f"{span} the largest.")
+        notes.append(f"{span} the largest, to scale them to at most 1.")
     else:
         above = counted(int((amounts > scale).sum()), "value")
         notes.append(f"{span} the scale {scale:g}, which clipped {above}.")
@@ -254,7 +259,7 @@ def _scale_values(
 
 
 def _number_buyers(
-    cells: Cells, column: str, rows: Ints, notes: list[str]
+    cells: Cells, column: str, rows: Ints, notes: list[str], *, has_lots: bool
 ) -> tuple[Ints, tuple[str, ...]]:
     labels = read_labels(cells, column, rows)
     nameless = np.flatnonzero(labels.codes < 0)
@@ -262,6 +267,8 @@ def _number_buyers(
     if total > MAX_BUYERS:
         raise InputError(f"{column!r} has {total:,} buyers, and the limit is {MAX_BUYERS:,}")
     note = f"Column {column!r} has {counted(total, 'buyer')}"
+    if has_lots:
+        note = f"In the column {column!r}, {counted(total, 'buyer')} had the top bid for some lot"
     if len(nameless):
         note += f", counting {counted(len(nameless), 'missing cell')} as a new buyer each"
     notes.append(note + ".")
@@ -277,8 +284,9 @@ def _number_buyers(
 def _describe_contexts(dim: int, has_slack: bool) -> str:
     if dim == 1:
         return "Every context is [1], so a seller's weight is one flat price."
-    slack = ", and a slack that makes each row's length 1" if has_slack else ""
+    slack = " The last one only brings the vector's length to 1." if has_slack else ""
     return (
-        f"Contexts have {dim:,} coordinates: an intercept, {dim - 1 - has_slack:,} for the "
-        f"features{slack}. A price linear in the features is linear in the context."
+        f"Each round's context, the vector that the seller sees, has {dim:,} coordinates. One is "
+        f"an intercept, and the features take {dim - 1 - has_slack:,}.{slack} Any price that is "
+        "linear in the features is also linear in the context."
     )

@@ -31,7 +31,7 @@ def test_the_planted_buyer_is_named_first(frame):
     assert [each["id"] for each in listed] == ["planted", "rich"]
     assert listed[0]["stake"] < listed[1]["stake"]
     assert sorted(result.summary["cartel_ids"]) == ["planted", "rich"]
-    assert "Buyer planted would save most" in prose(result)
+    assert "buyer planted gains the most surplus" in prose(result)
 
 
 def test_advice_is_for_two_kinds_of_buyer_and_repeats(frame, tmp_path):
@@ -51,7 +51,7 @@ def test_advice_is_for_two_kinds_of_buyer_and_repeats(frame, tmp_path):
     best = max(price * (bids >= price).sum() for price in bids)
     assert summary["best_flat"]["revenue"] * summary["value_scale"] == pytest.approx(best)
     assert "Recommendation: deploy" in prose(result)
-    assert "against patient buyers, no seller with a proof learns before the table ends" in prose(
+    assert "against patient buyers, the replay is too short for any seller to learn" in prose(
         result
     )
     again = compare(tmp_path / "out").summary
@@ -82,7 +82,9 @@ def advice_on(table, **options):
 def test_a_fixed_price_is_advised_over_a_leader_that_learns_nothing(sizes):
     result = advice_on(sizes, half_life=30)
     assert result.summary["ranking"][0] == "sum"
-    assert "deploy one fixed price. From these bids the best single price" in prose(result)
+    assert "deploy one fixed price. With the bids as recorded, the best single price" in prose(
+        result
+    )
     assert "(60.0) would have earned 18,000" in prose(result)
     assert "cannot move a fixed price" in prose(result)
 
@@ -94,7 +96,7 @@ def test_the_advice_says_if_lies_leave_less_than_a_fixed_price(sizes):
     for flat, is_said in (leader["mean"] / 2, False), (leader["high"] * 2, True):
         summary["best_flat"]["revenue"] = flat
         assert f"deploy {summary['ranking'][0]} (" in prose(result)
-        assert ("that single price is safer" in prose(result)) == is_said
+        assert ("the best single price is safer" in prose(result)) == is_said
     bars = result.figures()["ranking"].axes[0].patches
     assert bars[0].get_width() == pytest.approx(leader["mean"] * summary["value_scale"])
 
@@ -103,7 +105,7 @@ def test_the_advice_says_that_nobody_returns_and_what_hardening_does(sizes):
     result = advice_on(sizes[:60].assign(who=range(60)), buyer="who", half_life=1, harden=True)
     for said in (
         "No buyer returns here",
-        "hardening flat: the variant",
+        "hardening flat: its protected variant",
         "when it comes after 1 round.",
     ):
         assert said in prose(result)

@@ -70,7 +70,7 @@ def test_the_risk_described_is_that_of_the_recommended_seller(advice):
     text, leader = prose(advice), advice.summary["ranking"][0]
     assert f"deploy {leader} (" in text
     risk = text[text.index("What buyers could take") :].split(". ")[1]
-    assert [name for name in advice.summary["sellers"] if f"against {name}" in risk] == [leader]
+    assert [name for name in advice.summary["sellers"] if f"lying to {name}" in risk] == [leader]
 
 
 def test_the_certified_twin_of_a_python_object_learns_the_history_once(tmp_path):

@@ -157,4 +157,4 @@ def test_intervals_cover_a_gain_that_comes_from_rare_updates():
         covered += low <= lying - truthful <= high
         by_student_alone += low <= lying - truthful <= high - found["unseen"]
     assert by_student_alone < 45 <= covered
-    assert "interval is raised, but not above SUM's proven bound" in prose(result)
+    assert "never raised above the most that any lie is proven to gain" in prose(result)

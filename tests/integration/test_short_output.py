@@ -19,7 +19,7 @@ def test_the_bakery_audit_fits_24_lines(tmp_path, monkeypatch):
         "SUM has hardly learnt",
         "proven at least",
         "The seller is fragile",
-        "a better attack may exist",
+        "an attack that is better for the buyer may exist",
         "--details",
     ):
         assert kept in short

@@ -79,7 +79,7 @@ class Analysis(Generic[Analysed]):
 
     def floor(self, game: Game) -> Floor | str:
         """Its proven floor on revenue, or a clause that says why it has none in this game."""
-        return "nothing is proven to keep bids near values"
+        return "no proof keeps bids near the buyers' values"
 
     @property
     def feedback_rate(self) -> float:

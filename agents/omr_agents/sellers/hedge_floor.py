@@ -76,16 +76,19 @@ def hedge_floor(seller: ExpertSeller, game: Game, delta: float | None) -> HedgeF
     """Given the `delta` that is proven in this game. Or a clause that says why there is none."""
     experts, algorithm, setting = seller.experts, seller.algorithm, game.setting
     if delta is None:
-        return "it posts no random prices, so nothing keeps bids near values"
+        return "the seller posts no random prices, so nothing keeps bids near values"
     if type(algorithm) is not Hedge:
-        return f"the proof is for Hedge, and it learns by {type(algorithm).__name__}"
+        return (
+            "the proof needs the learning algorithm Hedge, and this seller uses "
+            f"{type(algorithm).__name__}"
+        )
     if terms_of(seller) is not None:
-        return "the proof is for Hedge without past bids or a minimum price"
+        return "the proof does not cover a seller with a history of past bids or a minimum price"
     is_listed = type(experts) is Sketch and experts.is_listed(setting)
     if not (is_listed or type(experts) in (Grid, Listed)):
         return (
-            "the proof is for fixed experts, and the prices of this seller's experts may depend "
-            "on bids"
+            "the proof needs experts (candidate pricing rules) that are fixed in advance, and this "
+            "seller's experts may change with the bids"
         )
     if game.market.reacts:
         return "the proof is for a market that ignores prices, and this one reacts to them"

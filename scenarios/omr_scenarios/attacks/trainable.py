@@ -83,7 +83,9 @@ class TrainableAttack(Attack):
         if not (replaced := record.facts.get("truthful_rounds")):
             return []
         return [
-            replacement_sentence(f"The buyer that {self.name} trained", replaced, record.rounds)
+            replacement_sentence(
+                f"The buyer that the {self.name} attack trained", replaced, record.rounds
+            )
         ]
 
 
@@ -91,6 +93,6 @@ def replacement_sentence(buyer: str, truthful_rounds: int, rounds: int) -> str:
     when = "every round" if truthful_rounds >= rounds else f"rounds 1 to {truthful_rounds:,}"
     return (
         f"{buyer} did worse than truthful bids in a check on fresh episodes, so it was changed to "
-        f"bid its value in {when}. Its figures include that change, and its learning curve does "
-        "not."
+        f"bid its value in {when}. The reported utility and revenue are for the changed buyer, "
+        "while the learning curve is from before the change."
     )

@@ -94,16 +94,14 @@ def _disagreement(
     if weak:
         yield (
             f"The attacks disagree widely: {listed(weak, 'and')} found less than half of the gain "
-            f"that {best} did. Since some attacks fail against this seller, all of them may have "
-            "missed a larger gain."
+            f"for the buyer that the {best} attack found. Since some attacks fail against this "
+            "seller, all of them may have missed a larger gain."
         )
     if revenues[most] - revenues[least] > _WIDE_REVENUE * honest > 0:
         yield (
-            f"The attacks disagree widely on revenue: {least} and {most} gain about as much for "
-            "the buyer, but "
-            f"leave the seller {revenues[least] / honest:.0%} and {revenues[most] / honest:.0%} "
-            "of truthful "
-            "revenue."
+            f"The attacks disagree widely on revenue: {least} and {most} gain the buyer about the "
+            f"same, but {least} leaves the seller {revenues[least] / honest:.0%} of its revenue "
+            f"from truthful bids, and {most} leaves {revenues[most] / honest:.0%}."
         )
 
 
@@ -137,8 +135,8 @@ def _still_rising(findings: Mapping[str, AttackResult], utility: float) -> Itera
     ]
     if rising:
         yield (
-            f"The learning curve of {listed(rising, 'and')} was still rising, so more training may "
-            "gain more."
+            f"The learning curve of the {listed(rising, 'and')} attack was still rising, so more "
+            "training may gain the buyer more."
         )
 
 

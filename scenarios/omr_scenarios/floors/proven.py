@@ -38,9 +38,12 @@ def proven_floor(problem: Problem, episodes: int) -> ProvenFloor | str:
         revenue = _episode_floors(floor, game, seller, problem.seed, episodes)
         if revenue.mean() > 0:
             return ProvenFloor(revenue, floor.delta, floor.by)
-        cause = f"optimal bids may be {rounded_up(floor.delta)} from values, and leave nothing"
+        cause = (
+            f"optimal bids may be {rounded_up(floor.delta)} below values, which could leave no "
+            "revenue"
+        )
     else:
-        cause = "optimal bids may be anywhere"
+        cause = "it allows optimal bids to be any distance from values"
     return f"the proof is vacuous here ({'; '.join(filter(None, [cause, analysis.outside(game)]))})"
 
 

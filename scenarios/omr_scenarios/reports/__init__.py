@@ -40,9 +40,7 @@ def present(result: Reported) -> list[Part]:
         scale = Money(result.summary["value_scale"], currency)
         result = _Shown(result.summary | {"value_scale": scale}, result.details, result.scenario)
     heading, *rest = import_module(f"{__name__}.{COMMANDS[command]}").present(result)
-    if isinstance(heading, Title) and (
-        terms := units_in_words(result) + terms_in_words(result.summary)
-    ):
+    if isinstance(heading, Title) and (terms := units_in_words(result) + terms_in_words(result)):
         heading = Title(heading.text, f"{heading.subtitle.removesuffix('.')}.{terms}")
     if currency:
         rest = [

@@ -29,28 +29,34 @@ from omr_scenarios.reports.wording import RECORDED_BIDS, further_limits, note
 from omr_scenarios.summaries.compare import CompareSummary, RankedSeller
 
 _COLUMNS = (
-    '"Earns" is the revenue from the bids as recorded, and the next column compares it with the '
-    "best single price in hindsight. The next three show what happens when buyers lie: what they "
-    "save, how your revenue changes, and what is left. Sellers are ranked by what is left, and "
+    '"Earns" is the total revenue from the bids as recorded, and "vs one price" compares it with '
+    "the revenue of the best single price in hindsight. The next three columns show what happens "
+    "when buyers lie: the surplus that they gain (value minus price paid), the change in your "
+    "revenue, and the revenue that is left. Sellers are ranked by the revenue that is left, and "
     'share places if their 95% intervals (±) overlap. "Proof" says whether a theorem limits what '
     "any lie can gain."
 )
+_LOTS = (
+    "Each seller here posts one take-it-or-leave-it price to each lot's top bidder. Your own "
+    "auction is not among the sellers compared, and it may earn more than any of them."
+)
 _NOT_SHOWN = (
-    '"Not shown" means that the buyers gain too little from the best lies found to prove a gain '
-    "statistically. They may therefore lie or not, and revenue is given for the case that they do."
+    '"Not shown" means that the gain from the best lies found is too small to tell from chance. '
+    "The buyers might then lie or not, and the table gives the revenue if they do lie."
 )
 
 
-def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
+def advice(summary: CompareSummary, setup: list[Notes], *, has_lots: bool) -> list[Part]:
     cases = summary.by_patience()
     headings = {name: _heading(name, case) for name, case in cases.items()}
     first, *others = (_earnings(case, headings[name]) for name, case in cases.items())
     prices = _final_prices(cases)
+    each_round = "lot" if has_lots else "bid"
     parts: list[Part] = [
         Title(
             f"omr compare: {summary.scenario}",
-            f"{counted(summary.rounds, 'bid')} replayed in order, one in each round. Revenue and "
-            f"savings are totals over all of them. {_patience(cases)}",
+            f"{counted(summary.rounds, each_round)} replayed in order, one in each round. Revenue "
+            f"and gains are totals over all of them. {_patience(cases)}",
         ),
         recommendation(cases, summary),
         exposure(cases, summary),
@@ -71,7 +77,7 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
                 for each in twin_verdicts(case, _if(name), totals=True)
             ]
         ),
-        *note(*_caveats(cases)),
+        *note(_LOTS * has_lots, *_caveats(cases)),
         first,
         _next_step(cases, has_prices=bool(prices)),
         *as_details(
@@ -84,7 +90,7 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
         titles = {name: " ".join(f"Each {name} repeat buyer alone".split()) for name in cases}
         parts += as_details(*(alone_table(cases[name], titles[name]) for name in cases))
     for name, case in cases.items():
-        notes = *floor_notes(case), *attack_notes(case, only_doubts=True)
+        notes = *floor_notes(case, totals=True), *attack_notes(case, only_doubts=True)
         parts += as_details(
             *(
                 replace(each, title=each.title + bracketed(name and f"{name} buyers"))
@@ -98,7 +104,10 @@ def advice(summary: CompareSummary, setup: list[Notes]) -> list[Part]:
 
 def _later_caption(table: Table) -> str:
     is_needed = any("not shown" in row for row in table.rows)
-    return "The columns are those of the first table." + f" {_NOT_SHOWN}" * is_needed
+    return (
+        "The columns mean the same as in the table for patient buyers."
+        + f" {_NOT_SHOWN}" * is_needed
+    )
 
 
 def _patience(cases: Cases) -> str:
@@ -110,11 +119,11 @@ def _next_step(cases: Cases, *, has_prices: bool) -> NextStep:
     steps = []
     if len(cases) > 1:
         steps.append(
-            "The file does not show how patient your buyers are. If you know after how many rounds "
-            "a saving is worth half as much to them, give that as --half-life."
+            "The file does not show how patient your buyers are. If you know that a saving N "
+            "rounds from now is worth half as much to them as one today, add --half-life N."
         )
     if has_prices:
-        steps.append("The details include the price that was learnt for each good.")
+        steps.append("The full report lists the prices that the recommended seller learnt.")
     return NextStep(" ".join(steps))
 
 
@@ -154,9 +163,16 @@ def _final_prices(cases: Cases) -> list[Table]:
         for index, each in enumerate(goods)
     ]
     caption = (
-        "This is the median price over each good's last rows, with the bids as recorded. If other "
-        "features vary within a good, its price varies with them."
+        "Each price is the median of those that the seller posted for that good in the good's last "
+        "rows of the table, with the bids as recorded. If rows of one good differ in other "
+        "features, the seller's price can differ between them too."
     )
+    caption += (
+        " Prices are the seller's fit to the bids for all goods, so a rare good's price may lie "
+        "above most of the bids for that good."
+    )
+    if (unlisted := summary.rounds - sum(each.rounds for each in goods)) > 0:
+        caption += f" Less common goods, with {counted(unlisted, 'row')} in all, are not listed."
     header = ["good", "rows", "median bid", *(f"price of {title}" for title in prices)]
     return [
         Table(
@@ -204,8 +220,8 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
         "seller",
         "earns",
         "vs one price",
-        "liars save",
-        "your change",
+        "liars gain",
+        "revenue change",
         "with lies",
         "proof",
     ]
@@ -219,11 +235,18 @@ def _earnings(case: CompareSummary, heading: str) -> Table:
 
 def _caveats(cases: Cases) -> list[str]:
     summary = next(iter(cases.values()))
-    lines = [RECORDED_BIDS, "Only a proof rules out a better lie than we found."]
+    lines = [
+        RECORDED_BIDS,
+        "Against a seller without a proof, buyers may have a more profitable lie than those that "
+        "we found.",
+    ]
     if summary.buyers == 1:
         lines.append("No column of buyers was named with --buyer, so one buyer makes every bid.")
     elif len(summary.cartel or ()) < summary.buyers:
-        lines.append("All other buyers bid as recorded. To let them all lie, add --cartel all.")
+        lines.append(
+            "Only some buyers lie, and all the others bid as recorded. To let every buyer lie, add "
+            "--cartel all."
+        )
     return [*lines, *left_out_sentences(summary.left_out), coarse_sentence(cases.values())]
 
 
@@ -232,6 +255,7 @@ def _limits(cases: Cases) -> list[str]:
         name for case in cases.values() for name, each in case.sellers.items() if each.small_budget
     ]
     return [
-        "The lying buyers know the whole table in advance, which real ones do not.",
+        "The lying buyers know every row of the table of bids in advance, which real buyers do "
+        "not.",
         *small_budget_sentences(list(dict.fromkeys(proven))),
     ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from omr_scenarios.measures.gains import ROUNDING
-from omr_scenarios.phrases import Figure, counted, listed, rounded
+from omr_scenarios.phrases import Figure, capitalised, counted, listed, rounded
 from omr_scenarios.reports.audit.wording import revenue_precision, who
 from omr_scenarios.reports.document import Verdict
 from omr_scenarios.reports.repeat_buyers import alone_sentence, gainers
@@ -20,6 +20,7 @@ IN_WORDS = {
     "delayed": "is like omr, but waits before it learns from a bid and posts a few random prices",
     "sum": "is like omr, but learns from only a few bids and posts many random prices",
 }
+_PROVEN = "a proven limit on what buyers can gain by lying"
 _ABOUT_EQUAL = 0.005  # as a share of revenue
 _WELL_SHORT = 0.9  # likewise
 
@@ -85,15 +86,18 @@ def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
     sentences = [f"{text}.", _would_have_earned(chosen, summary)]
     sentences += [_frozen(name, case) for name, case in chosen.items() if name is not None]
     if (as_good := [each for each in everywhere if each != best]) and best in chosen:
-        sentences.append(f"In this replay, {listed(as_good, 'and')} did about as well as {best}.")
+        sentences.append(
+            f"In this replay, {listed(as_good, 'and')} earned about as much as {best} when buyers "
+            "lied."
+        )
     beaten = [name for name, case in cases.items() if _flat_earns_more(case, case.ranking[0])]
     if beaten:
         most = max((_with_lies(cases[name]) for name in beaten), key=lambda each: each.mean)
         buyers = f"{beaten[0] if len(beaten) == 1 else ''} buyers".strip()
         sentences.append(
-            f"If {buyers} lie, the best learning seller earns only {money(most, summary)}, so that "
-            "single price is safer: no lie can move it. But it will not follow a changing market, "
-            "and setting it again from new bids invites the same lies."
+            f"If {buyers} lie, the best learning seller earns only {money(most, summary)}, so the "
+            "best single price is safer: no lie can move it. But it will not follow a changing "
+            "market, and setting it again from new bids invites the same lies."
         )
     return Verdict(
         "Recommendation", " ".join(filter(None, sentences)), "neutral" if beaten else "good"
@@ -106,8 +110,9 @@ def _frozen(name: str, case: CompareSummary) -> str:
     if delay is None or delay < case.rounds or not case.history:
         return ""
     return (
-        f"Here {name} waits {counted(delay, 'round')}, which is longer than the table, so it "
-        "simply keeps the prices that it learnt from the history."
+        f"Here {name} waits {counted(delay, 'round')} before it learns from a bid, and the replay "
+        f"has only {case.rounds:,}. So it keeps the prices that it learnt from the "
+        f"{counted(case.history, 'round')} before the replay."
     )
 
 
@@ -125,17 +130,20 @@ def _would_have_earned(chosen: Mapping[str | None, CompareSummary], summary: Com
     level = price(flat.price if flat else 0, summary)
     revenue = money(flat.revenue if flat else 0, summary)
     if not earnings:
-        return f"From these bids {single} ({level}) would have earned {revenue}."
+        return (
+            f"With the bids as recorded, {single} ({level}) would have earned {revenue} in total."
+        )
     (name, earned), *others = earnings
-    text = f"From these bids {name} would have earned {money(earned, summary)}"
+    text = f"With the bids as recorded, {name} would have earned {money(earned, summary)} in total"
+    text += "".join(f", and {other} {money(each, summary)}" for other, each in others) + "."
     if flat is not None and flat.revenue > 0:
         lead = earned.mean / flat.revenue - 1
         than = f"{abs(lead):.0%} {'more' if lead > 0 else 'less'} than"
         text += (
-            f", {than if abs(lead) >= _ABOUT_EQUAL else 'about as much as'} {single} "
-            f"({level}, which earns {revenue})"
+            f" {capitalised(single)} ({level}) would have earned {revenue}, so {name} earns "
+            f"{than if abs(lead) >= _ABOUT_EQUAL else 'about as much as'} that price does."
         )
-    return text + "".join(f", and {name} {money(each, summary)}" for name, each in others) + "."
+    return text
 
 
 def _liars(summary: CompareSummary) -> str:
@@ -161,22 +169,47 @@ def exposure(cases: Cases, summary: CompareSummary) -> Verdict:
     """What lies do to the seller that is recommended for each kind of buyer."""
     chosen, sellers = recommended(cases), summary.sellers
     outcomes = {name: _outcome(case, chosen[name]) for name, case in cases.items()}
-    sentences = [f"we let {_liars(summary)} tell the best lies that we could find."]
+    sentences = [
+        f"we let {_liars(summary)} make the false bids that pay them best, among those that we "
+        "could find."
+    ]
     if len(set(outcomes.values())) == 1:
-        outcomes = {"Patient or not" * (len(cases) > 1): next(iter(outcomes.values()))}
+        outcomes = {"Whether patient or not" * (len(cases) > 1): next(iter(outcomes.values()))}
     else:
-        outcomes = {f"If {name}": outcome for name, outcome in outcomes.items()}
-    sentences += [_sentence(f"{when}, {text}" if when else text) for when, text in outcomes.items()]
+        outcomes = {f"If they are {name}": outcome for name, outcome in outcomes.items()}
+    sentences += [
+        capitalised(f"{when}, {text}" if when else text) for when, text in outcomes.items()
+    ]
+    sentences += _on_surplus([cases[name].sellers[each] for name, each in chosen.items() if each])
     if any(each and cases[name].sellers[each].revenue_change > 0 for name, each in chosen.items()):
         sentences.append("Do not count on earning more from lies.")
     others = [name for name in sellers if name not in chosen.values()]
     if gamed := [name for name in others if _is_gamed(cases, name)]:
-        sentences.append(f"Among the other sellers, lies can pay against {listed(gamed, 'and')}.")
+        sentences.append(
+            f"Among the other sellers, buyers can gain by lying to {listed(gamed, 'and')}."
+        )
     sentences += _wrong_choice(cases, chosen)
     if resisting := [name for name in others if name not in gamed]:
         either = ", for patient or impatient buyers" * (len(cases) > 1)
-        sentences.append(f"Against {listed(resisting, 'and')}, no lie was shown to pay{either}.")
+        sentences.append(
+            f"Against the seller{'s' * (len(resisting) > 1)} {listed(resisting, 'and')}, no lie "
+            f"was shown to pay{either}."
+        )
     return Verdict("What buyers could take", " ".join(sentences))
+
+
+def _on_surplus(sellers: list[RankedSeller]) -> list[str]:
+    """What the buyers' gain is, and why it need not be what the seller loses."""
+    gamed = [each for each in sellers if each.verdict.kind == "manipulable"]
+    if not gamed:
+        return []
+    sentences = ["The buyers' surplus is the value of what they buy, minus what they pay."]
+    if any(each.extra_surplus > max(0.0, -each.revenue_change) for each in gamed):
+        sentences.append(
+            "It can rise by more than your revenue falls, as lower prices also let them buy goods "
+            "that would have gone unsold."
+        )
+    return sentences
 
 
 def _wrong_choice(cases: Cases, chosen: Mapping[str, str | None]) -> list[str]:
@@ -198,13 +231,13 @@ def _outcome(case: CompareSummary, name: str | None) -> str:
     if name is None:
         return "they cannot move a fixed price, so they gain nothing."
     seller = case.sellers[name]
-    saved, change = seller.extra_surplus, seller.revenue_change
+    gained, change = seller.extra_surplus, seller.revenue_change
     if seller.verdict.kind != "manipulable":
-        outcome = f"they were not shown to gain against {name}"
-    elif saved > 0:
-        outcome = f"they save themselves {money(saved, case)} against {name}"
+        outcome = f"they were not shown to gain by lying to {name}"
+    elif gained > 0:
+        outcome = f"they gain {money(gained, case)} of surplus in total by lying to {name}"
     else:
-        outcome = f"they gain against {name} at first, but save nothing in total"
+        outcome = f"they gain surplus early on by lying to {name}, but none in total"
     if change:
         part = revenue_share(seller)
         effect = f"cost you {part} of your" if change < 0 else f"happen to earn you {part} more"
@@ -222,10 +255,6 @@ def _outcome(case: CompareSummary, name: str | None) -> str:
     return f"{outcome}."
 
 
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
 def proofs(cases: Cases) -> Verdict:
     sentences = []
     for name, case in cases.items():
@@ -236,18 +265,27 @@ def proofs(cases: Cases) -> Verdict:
         if learning:
             best = sellers[learning[0]]
             earned = money(best.strategic.revenue, case)
-            sentence = f"{against}, {learning[0]} is proven to resist lies, and earns {earned}"
+            sentence = (
+                f"{against}, {learning[0]} earns most among the sellers that learn prices and have "
+                f"{_PROVEN}. In simulation it earns {earned} in total when buyers tell the most "
+                "profitable lies that we found"
+            )
             if best.delay is not None and best.delay >= case.rounds:
-                sentence += ", though it keeps the prices that it learnt from the history"
+                sentence += ", though it only keeps the prices that it learnt before the replay"
             sentences.append(f"{sentence}.")
             continue
-        sentence = f"{against}, no seller with a proof learns before the table ends"
+        sentence = (
+            f"{against}, the replay is too short for any seller to learn prices while keeping "
+            f"{_PROVEN}"
+        )
         if delays := [delay for each in proven if (delay := sellers[each].delay) is not None]:
             sentence += (
                 f": bids would have to be held back for {counted(min(delays), 'round')}, and the "
                 f"table has {case.rounds:,}"
             )
         sentences.append(f"{sentence}.")
+    if any(has_proof(each) for case in cases.values() for each in case.sellers.values()):
+        sentences.append("the proof limits the buyers' gain, and does not guarantee any revenue.")
     if any(map(_could_use_history, cases.values())):
         sentences.append(
             "a seller with a proof learns slowly, and here it starts knowing nothing. With "
@@ -255,7 +293,7 @@ def proofs(cases: Cases) -> Verdict:
             "past bids were honest."
         )
     first, *rest = sentences
-    return Verdict("If you need a guarantee", " ".join([first, *map(_sentence, rest)]))
+    return Verdict("If you need a guarantee", " ".join([first, *map(capitalised, rest)]))
 
 
 def _could_use_history(case: CompareSummary) -> bool:

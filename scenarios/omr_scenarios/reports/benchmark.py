@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 def present(result: Reported) -> list[Part]:
     summary = BenchmarkSummary.model_validate(result.summary)
     sizes = f"{counted(len(summary.tasks), 'task')}, {summary.seeds:,} held-out episodes of each"
-    scale = "Bars are 95% intervals. The grey lines are at 0 and 1."
+    scale = (
+        "Bars are 95% intervals. The grey lines mark scores of 0 and 1, where 1 is the score of "
+        "the task's reference strategy."
+    )
     step = "To score a buyer that lies, pass --policy module:function or --method plan."
     return [
         Title(f"omr benchmark: {summary.version}", sizes),
@@ -41,10 +44,13 @@ def written_score(score: Interval) -> str:
 
 def _headline(summary: BenchmarkSummary) -> str:
     over = listed([*summary.tasks], "and") if len(summary.tasks) < 3 else None
-    over = over or f"{'all' if summary.is_whole else 'these'} {len(summary.tasks)} tasks"
+    over = over or f"{'all' if summary.is_whole else 'the chosen'} {len(summary.tasks)} tasks"
     if summary.training_seeds > 1:
-        over += f", over {summary.training_seeds} training seeds"
-    return f"mean score {written_score(summary.score)} on {over}."
+        over += f", averaged over {summary.training_seeds} training seeds"
+    return (
+        f"mean score {written_score(summary.score)} on {over}. A score of 1 matches the best "
+        "strategy that is known for a task."
+    )
 
 
 def _basis(task: TaskScore) -> str:
@@ -70,14 +76,15 @@ def _table(summary: BenchmarkSummary) -> Table:
         for (name, task), utilities in zip(summary.tasks.items(), _utilities(summary), strict=True)
     ]
     caption = (
-        "Truthful, reference and utility are the buyer's discounted utility with truthful bids, "
-        "with the reference strategy and with the scored policy, on the same episodes. The score "
-        "is (utility - truthful) / (reference - truthful)."
+        "Three columns give the buyer's discounted utility, all on the same episodes: with "
+        "truthful bids (truthful), with the best strategy known for the task (reference), and with "
+        "the policy that is being scored (utility). The score is (utility - truthful) / (reference "
+        "- truthful)."
     )
     if not all(task.lying_pays for task in summary.tasks.values()):
         caption += (
-            " Where the reference is truthful bids, lying does not pay, and the score is "
-            "utility / truthful."
+            " In tasks where lying does not pay, the reference strategy is to bid truthfully, and "
+            "the score is instead utility / truthful."
         )
     over = "episodes and training seeds" if summary.training_seeds > 1 else "episodes"
     header = ["task", "reference is", "truthful", "reference", "utility", "score"]
@@ -88,12 +95,15 @@ def _table(summary: BenchmarkSummary) -> Table:
 def _caveats(summary: BenchmarkSummary) -> list[str]:
     lines = []
     if not summary.is_whole:
-        lines.append("Some tasks were left out, so the mean is not the benchmark's score.")
+        lines.append(
+            "Some tasks were left out, so this mean cannot be reported as the score on the whole "
+            "benchmark."
+        )
     if summary.training_seeds == 1 and summary.policy not in ("truthful", "reference"):
         lines.append(
-            "One buyer was scored on each task. If it was trained, the intervals leave out how "
-            "much training runs differ. To include that, return a list with a buyer for each "
-            "training seed."
+            "Only one buyer policy was scored on each task. If that policy was trained, the "
+            "intervals leave out the variation between training runs. To include it, make your "
+            "policy function return a list of buyers, one for each training seed."
         )
     return lines
 
@@ -102,7 +112,8 @@ def _limits(summary: BenchmarkSummary) -> list[str]:
     lines = []
     if any(task.lying_pays and not task.reference_is_exact for task in summary.tasks.values()):
         lines.append(
-            "Where the reference is only the best known strategy, a better one can score above 1."
+            "In tasks whose reference strategy is the best known but not proven optimal, a better "
+            "policy can score above 1."
         )
     lines.append(
         "The benchmark does not check how long a buyer trained, or whether it used the seller's "

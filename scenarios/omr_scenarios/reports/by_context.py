@@ -30,10 +30,14 @@ def context_parts(samples: Mapping[str, Sample | None], scale: float) -> list[Pa
     if not kept:
         return []
     shown = dict(itertools.islice(kept.items(), _MOST_PANELS))
-    caption = "This is a sample of the buyer's rounds, taken from all through the game."
+    caption = (
+        "The data come from a sample of the rounds in which the buyer bids, drawn from the whole "
+        "length of the game."
+    )
     if any(sample["axis"] != "item" for sample in kept.values()):
         caption += (
-            " Contexts are ordered by the value or price that a linear fit predicts from them."
+            " To put the contexts (feature vectors) on one axis, each is placed at the buyer's "
+            "value, or else the seller's price, that a linear regression predicts from it."
         )
     omitted = f" Only the first {len(shown)} panels of {len(kept)} are shown."
     plot = Plot(
@@ -67,7 +71,7 @@ def _table(samples: Mapping[str, Sample], scale: float, caption: str) -> Table:
             means = (Cell(Interval.of(each[own]), scale, "mean", 2) for each in amounts.values())
             rows.append([name, context, *means, f"{sold[own].mean():.0%}"])
     header = ["bids", "context", "mean value", "mean bid", "mean price", "bought"]
-    caption += ' "Bought" is the share of those rounds in which the buyer bought.'
+    caption += ' "Bought" is the share of the sampled rounds in which the buyer bought.'
     return Table("What the buyer does in each context", header, aligned(rows), caption, labels=2)
 
 

@@ -16,6 +16,7 @@ from omr_scenarios.reports.document import NextStep, Part, Reported, Verdict, as
 from omr_scenarios.reports.floors import floor_notes, floor_verdicts
 from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.standings import has_proof, leaders, revenue_plot, standings, twin_parts
+from omr_scenarios.reports.tables import has_lots
 from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
 from omr_scenarios.summaries.compare import CompareSummary
 from omr_scenarios.summaries.migrations import read
@@ -24,7 +25,7 @@ from omr_scenarios.summaries.migrations import read
 def present(result: Reported) -> list[Part]:
     summary = read(CompareSummary, result.summary)
     if summary.half_life is not None:
-        return advice(summary, setup_notes(result.summary))
+        return advice(summary, setup_notes(result.summary), has_lots=has_lots(result))
     return [
         title(result.summary, "Which seller earns most from a strategic buyer? "),
         _verdict(summary),
@@ -52,22 +53,23 @@ def _verdict(summary: CompareSummary) -> Verdict:
     def earned(name: str) -> str:
         return a_round(sellers[name].strategic.revenue, summary)
 
-    text = f"{best[0]} earns most against the best attack found for {who(summary)}: "
+    text = f"the seller {best[0]} earns most when {who(summary)} uses its most profitable attack: "
     text += f"{earned(best[0])} per round."
     if len(best) > 1:
         text = (
-            f"{listed(best, 'and')} earn most against the best attack found for {who(summary)}, "
-            f"about {earned(best[0])} per round, and cannot be told apart."
+            f"the sellers {listed(best, 'and')} earn most when {who(summary)} uses its most "
+            f"profitable attack. Each earns about {earned(best[0])} per round, and their 95% "
+            "intervals overlap."
         )
     proven = [name for name in summary.ranking if has_proof(sellers[name])]
     if not proven:
-        text += " No seller here has a proof that limits what lying gains."
+        text += " No seller here has a proven limit on what a buyer can gain by lying."
     elif proven[0] in best:
-        text += f" For {proven[0]} a proof also limits what any lie gains."
+        text += f" For {proven[0]}, there is also a proven limit on what a buyer can gain by lying."
     else:
         text += (
-            f" Among the sellers with a proof that limits what any lie gains, {proven[0]} earns "
-            f"most: {earned(proven[0])} per round."
+            " Among the sellers with a proven limit on what a buyer can gain by lying, "
+            f"{proven[0]} earns most: {earned(proven[0])} per round."
         )
     return Verdict("Best", text, "good")
 
@@ -75,8 +77,9 @@ def _verdict(summary: CompareSummary) -> Verdict:
 def _caveats(summary: CompareSummary) -> list[str]:
     sellers = summary.sellers
     lines = [
-        "The ranking is against the best attack found. Where there is no proof, a better attack "
-        "may exist, and may leave the seller more or less revenue."
+        "Each seller is ranked by its revenue under the attack that gains the buyer most, among "
+        "those that we found. Where no proof limits that gain, an attack that is better for the "
+        "buyer may exist, and it could raise or lower the seller's revenue."
     ]
     if tied := [name for name, seller in sellers.items() if ties_sentence(seller, summary)]:
         lines.append(

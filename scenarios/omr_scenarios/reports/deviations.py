@@ -40,8 +40,9 @@ def present(result: Reported) -> list[Part]:
         *(_verdict(summary, name, seller) for name, seller in sellers.items()),
         _gains(summary),
         NextStep(
-            "Several lies together may pay where a single one does not, and so may a lie in "
-            "another round or one that depends on the value. Run `omr audit` to look for those."
+            "Even if none of these single lies pays, a buyer may gain by lying in several rounds, "
+            "by lying in another round, or by a lie that depends on its value. Run `omr audit` to "
+            "look for such strategies."
         ),
         _plot(summary),
         *as_details(
@@ -64,15 +65,16 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     best = max(found, key=lambda each: each["at_least"])
     if best["at_least"] > 0:
         text = (
-            f"manipulable: gain of at least {at_least(best['at_least'], best['gain'], scale)}. "
-            f"The buyer gets this by {bidding(best)} once, in round {when}."
+            f"manipulable: gain of at least {at_least(best['at_least'], best['gain'], scale)} in "
+            f"utility. The buyer gets this by {bidding(best)} once, in round {when}."
         )
         return Verdict(name, text, "bad")
     best = max(found, key=lambda each: each["gain"]["mean"])
     return Verdict(
         name,
-        f"no lie tried in round {when} is shown to pay. The best was {bidding(best)}, which "
-        f"changes the buyer's utility by {span(*ends(best['gain']), scale)} (a 95% interval).",
+        f"no lie tried in round {when} is shown to pay. The best lie for the buyer was "
+        f"{bidding(best)}. The 95% interval for the resulting change in its utility is "
+        f"{span(*ends(best['gain']), scale)}.",
     )
 
 
@@ -135,8 +137,10 @@ def _plot(summary: dict[str, Any]) -> Plot:
 
     caption = (
         f"Gains are discounted from round {summary['round']:,}, and bars are 95% intervals. Each "
-        "panel has its own scale. For SUM, the paper proves that the gain is at most "
-        "rho * discount / (1 - discount) - epsilon * lie^2 / 2."
+        "panel has its own scale. For the seller SUM, the paper proves that the buyer's gain is at "
+        "most rho * discount / (1 - discount) - epsilon * lie^2 / 2. Here rho is SUM's probability "
+        "of learning from a bid, epsilon is its probability of posting a random price, discount is "
+        "the buyer's discount factor, and lie is bid minus value."
     )
     return Plot("deviations", "The gain from one false bid", caption, draw)
 
@@ -144,14 +148,15 @@ def _plot(summary: dict[str, Any]) -> Plot:
 def _method(summary: dict[str, Any]) -> list[str]:
     when = f"round {summary['round']:,}"
     lines = [
-        f"Buyer {summary['buyer']} lies in {when}, and bids its value in every other round. Each "
-        f"of the {counted(summary['episodes'], 'episode')} in which it bids in that round is "
-        "played with and without the lie, on the same random draws. Utility is discounted from "
-        f"that round by {summary['discount']:g} per round.",
-        "Bids must stay in the allowed range, so a lie may be smaller than was asked. Its actual "
-        "size is the root mean square of bid minus value.",
-        "A verdict is corrected for the number of lies that were tried. The intervals in the "
-        "tables are not.",
+        f"Buyer {summary['buyer']} lies in {when}, and bids its value in all other rounds. Each of "
+        f"the {counted(summary['episodes'], 'episode')} in which it bids in that round is played "
+        "with and without the lie, on the same random draws. Utility is discounted from that round "
+        f"by {summary['discount']:g} per round.",
+        "Bids must stay in the allowed range, so a lie may be clipped to less than the size "
+        "requested. The actual size that is reported is the root mean square, over episodes, of "
+        "bid minus value.",
+        "The verdict on whether a lie pays is corrected for multiple comparisons, as several lies "
+        "were tried. The intervals in the tables have no such correction.",
     ]
     if any(seller["forced_coin"] for seller in summary["sellers"].values()):
         lines.append(

@@ -16,12 +16,21 @@ if TYPE_CHECKING:
 
 FLOOR_COLOUR = "#1b7837"
 _TERMS = (
-    "A floor is a proven lower bound on expected revenue in any equilibrium. The verdicts "
-    "and tables give the lower end of the 95% interval for its value. "
-    "Its proof is about the paper's game, in real numbers. "
-    "A small lie is one that stays within the proven distance between bids and values."
+    "A floor is a proven lower bound on the seller's expected revenue in any equilibrium. It is "
+    "estimated by simulation, and the verdicts and tables give the lower end of the 95% interval "
+    "of that estimate. The proof assumes exact arithmetic, as the paper does, while the simulation "
+    "uses floating-point numbers. Optimal bids are proven to lie within some distance of the "
+    "buyer's value, and a small lie is a false bid within that distance."
 )
-_HOW_TO_CERTIFY = " With --certify, a version of each seller that has a floor is added."
+_HOW_TO_CERTIFY = (
+    " Add --certify to compare a protected variant of each seller too, for which a minimum is "
+    "proven."
+)
+_AGAINST_DELAYED = (
+    " That protection adds fewer random prices than the seller delayed posts, so the variants may "
+    "earn more or less than delayed does."
+)
+_WIDE_INTERVAL = 0.02  # of a floor, as a half-width
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
 
 
@@ -37,19 +46,29 @@ def floor_in_words(seller: Findings, summary: Setup) -> str:
     return written_floor(seller.floor, revenue_precision(summary))
 
 
-def bracket(floor: Floor, attacked: Figure | None, precision: Precision) -> str:
-    """As a clause, given the revenue that the best attack leaves."""
-    text = f"proven at least {written_floor(floor, precision)}"
-    if attacked is None:
-        return text
-    return f"{text}; best attack leaves {precision.mean(attacked)}"
+def bracket(
+    floor: Floor, attacked: Figure | None, precision: Precision, scale: float, unit: str
+) -> str:
+    """Sentences on a floor, and on the revenue that the best attack leaves."""
+    low, high = floor.revenue.ends
+    basis = "Judging by one episode" if floor.revenue.low is None else "With 95% confidence"
+    text = f"{basis}, expected revenue {unit} is proven at least {written_floor(floor, precision)}"
+    if attacked is not None:
+        text += f'; best attack leaves {precision.mean(attacked)} ("best" for the buyer)'
+    text += f". The proof covers {_covered_buyers(floor.delta, scale)}."
+    if (high - low) / 2 > _WIDE_INTERVAL * floor.revenue.mean:
+        text += (
+            " The proven figure is the lower end of a wide interval from simulated episodes, so "
+            "more --seeds would probably raise it."
+        )
+    return text
 
 
-def covered_buyers(delta: float, scale: float) -> str:
+def _covered_buyers(delta: float, scale: float) -> str:
     """To follow the word "covers"."""
     within = f"within {bound(scale * delta, upper=True, digits=3)} of their values"
     if delta < _TINY_DELTA:
-        return f"only exactly optimal buyers, who bid {within}"
+        return f"only buyers who optimise exactly, and who therefore bid {within}"
     return f"any buyers who bid {within}, as optimal buyers do"
 
 
@@ -64,10 +83,7 @@ def floor_sentence(seller: Findings, summary: Setup) -> str:
 
 
 def bracket_sentences(floor: Floor, attacked: Figure | None, summary: Setup) -> str:
-    return (
-        f"Revenue per round is {bracket(floor, attacked, revenue_precision(summary))}. "
-        f"This floor covers {covered_buyers(floor.delta, summary.value_scale)}."
-    )
+    return bracket(floor, attacked, revenue_precision(summary), summary.value_scale, "per round")
 
 
 def is_harmed_by_small_lies(seller: Findings) -> bool:
@@ -95,7 +111,8 @@ def small_lies_sentence(seller: Findings, summary: Setup) -> str:
     is_costless = tried.costless is not None and tried.costless.lie == tried.lie
     return (
         f"The seller is fragile: {_lie(tried, summary)} cuts revenue to "
-        f"{a_round(tried.revenue, summary)}{'' if is_costless else ', but hurts the buyer too'}."
+        f"{a_round(tried.revenue, summary)} per "
+        f"round{'' if is_costless else ', but hurts the buyer too'}."
     )
 
 
@@ -104,8 +121,8 @@ def floor_verdicts(summary: CompareSummary) -> list[Verdict]:
     sellers, verdicts = summary.sellers, []
     if floors := {name: each.floor for name, each in sellers.items() if each.floor}:
         best = max(floors, key=lambda name: floors[name].revenue.mean)
-        text = f"for {best}, {_in_lower_case(floor_sentence(sellers[best], summary))}"
-        verdicts.append(Verdict("Highest proven floor", text))
+        text = f"that of the seller {best}. {floor_sentence(sellers[best], summary)}"
+        verdicts.append(Verdict("Highest proven floor on revenue", text))
     for name, seller in sellers.items():
         if text := small_lies_sentence(seller, summary):
             is_harmed = is_harmed_by_small_lies(seller)
@@ -124,9 +141,9 @@ def floor_advice(cases: Mapping[str, CompareSummary]) -> list[Verdict]:
         if floors := {name: each.floor for name, each in sellers.items() if each.floor}:
             best = max(floors, key=lambda name: floors[name].revenue.mean)
             precision = revenue_precision(case, totals=True)
-            totals = bracket(floors[best], sellers[best].strategic.revenue, precision)
-            covers = covered_buyers(floors[best].delta, case.value_scale)
-            text = f"for {best}, revenue is {totals}. This floor covers {covers}."
+            attacked = sellers[best].strategic.revenue
+            totals = bracket(floors[best], attacked, precision, case.value_scale, "in total")
+            text = f"that of the seller {best}. {totals}"
             verdicts.append(Verdict(f"Highest proven floor on revenue{when}", text))
         elif sellers[case.ranking[0]].no_floor:
             without.append(when)
@@ -136,8 +153,12 @@ def floor_advice(cases: Mapping[str, CompareSummary]) -> list[Verdict]:
             if is_harmed_by_small_lies(seller)
         ]
     if without:
-        text = "no seller has one, so none is proven to earn any minimum. The details say why."
-        text += "" if cases[without[0]].certifying else _HOW_TO_CERTIFY
+        text = (
+            "no seller here is proven to earn any minimum revenue when buyers lie. The full report "
+            "(--details) says why."
+        )
+        if not (case := cases[without[0]]).certifying:
+            text += _HOW_TO_CERTIFY + _AGAINST_DELAYED * ("delayed" in case.sellers)
         when = without[0] if len(without) < len(cases) else ""
         verdicts.append(Verdict(f"Proven floor on revenue{when}", text))
     return verdicts
@@ -147,26 +168,31 @@ def _in_lower_case(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:]
 
 
-def floor_notes(summary: AuditSummary, *, reasons: bool = True) -> list[Notes]:
+def floor_notes(
+    summary: AuditSummary, *, reasons: bool = True, totals: bool = False
+) -> list[Notes]:
     """Each seller's floor with its interval and its small lies, and with `reasons`, why the
     other sellers have none."""
     lines, without = [], dict[str, list[str]]()
+    precision = revenue_precision(summary, totals=totals)
+    unit = "in total" if totals else "per round"
     for name, seller in summary.sellers.items():
         sentences = []
         if floor := seller.floor:
-            sentences.append(f"{_floor_details(floor, summary)}.")
+            size = f"{precision.interval(floor.revenue)} {unit}"
+            sentences.append(f"{_floor_details(floor, size, summary.value_scale)}.")
         elif seller.no_floor and reasons:
             without.setdefault(seller.no_floor, []).append(name)
         if tried := seller.small_lies:
-            left = a_round(tried.revenue, summary)
+            left = precision.mean(tried.revenue)
             sentences.append(
-                f"The most harmful small lie, {_lie(tried, summary)}, leaves the seller {left} "
-                "per round."
+                f"Of the small lies tried, the worst for the seller is {_lie(tried, summary)}, "
+                f"which leaves it a revenue of {left} {unit}."
             )
         if sentences:
             lines.append(f"{name}: {' '.join(sentences)}")
     lines += [
-        f"{listed(names, 'and')}: There is no proven floor, as {why}."
+        f"{listed(names, 'and')}: There is no proven floor (lower bound) on revenue, as {why}."
         for why, names in without.items()
     ]
     if any(seller.floor or seller.small_lies for seller in summary.sellers.values()):
@@ -174,12 +200,12 @@ def floor_notes(summary: AuditSummary, *, reasons: bool = True) -> list[Notes]:
     return [Notes("Floors on revenue, and small lies", lines)] if lines else []
 
 
-def _floor_details(floor: Floor, summary: Setup) -> str:
-    size = revenue_precision(summary).interval(floor.revenue)
-    covers = covered_buyers(floor.delta, summary.value_scale)
+def _floor_details(floor: Floor, size: str, scale: float) -> str:
+    covers = _covered_buyers(floor.delta, scale)
     return (
-        f"The proof for {floor.by} gives a floor whose value is estimated from truthful episodes "
-        f"as {size} per round. It covers {covers}"
+        "The seller's revenue has a proven floor (lower bound), from the theorem for sellers that "
+        f"use {floor.by}. Evaluated on episodes with truthful bids, that floor is {size}. The "
+        f"proof covers {covers}"
     )
 
 

@@ -17,6 +17,7 @@ from omr_scenarios.reports.audit.wording import (
     within_proof,
 )
 from omr_scenarios.reports.columns import Cell, Row, aligned
+from omr_scenarios.reports.descriptions import explained
 from omr_scenarios.reports.document import (
     NextStep,
     Notes,
@@ -29,7 +30,7 @@ from omr_scenarios.reports.document import (
 )
 from omr_scenarios.reports.floors import FLOOR_COLOUR, bracket_sentences, floor_in_words
 from omr_scenarios.reports.plotting import GREY, WIDTH, amounts_label, colour, legend_above
-from omr_scenarios.reports.wording import explained, further_limits, note, title
+from omr_scenarios.reports.wording import further_limits, note, title
 from omr_scenarios.summaries.frontier import BestResponse, Curve, FrontierSummary, Point
 from omr_scenarios.summaries.migrations import read
 
@@ -74,8 +75,8 @@ def present(result: Reported) -> list[Part]:
             else:
                 passed.append(f"{subject}: {text}")
     parts += note(
-        "Where no proof limits the gain, a better attack may exist, and may leave the seller more "
-        "or less revenue.",
+        "Where no proof limits the buyer's gain from lying, an attack that is better for the buyer "
+        "may exist, and it could raise or lower the seller's revenue.",
         *limits(summary),
     )
     for index, name in enumerate(sellers):
@@ -84,7 +85,7 @@ def present(result: Reported) -> list[Part]:
     dials = dict.fromkeys(f"--{seller.dial}" for seller in sellers.values())
     return [
         *parts,
-        NextStep(f"To try other settings, give them with {' or '.join(dials)}."),
+        NextStep(f"To try other settings of the seller, list them with {' or '.join(dials)}."),
         *as_details(Notes("Controls", passed), Notes("Sellers", setups)),
         *further_limits([SCOPE]),
     ]
@@ -95,24 +96,26 @@ def _setting(number: float) -> str:
 
 
 def _setup(name: str, seller: Curve) -> str:
-    epsilon = explained(f"(epsilon {seller.epsilon:g})")
-    prescribed = f"The {seller.dial} that the proof calls for is {_setting(seller.prescribed)}"
-    if seller.dial == "rho":
-        return (
-            f"{name}: SUM {epsilon}, {seller.learner}. The frontier varies rho, the probability "
-            f"that the seller learns from a given bid. {prescribed}."
-        )
-    if seller.grain is not None:
-        return (
-            f"{name}: Certified {epsilon} around {seller.learner}. {prescribed}: with that delay "
-            "or more, "
-            "the floor is close to the revenue from truthful bids."
-        )
-    return (
-        f"{name}: Delayed {epsilon} around {seller.learner}. {prescribed}: with that delay or "
-        "more, "
-        "equilibrium bids are within the seller's `delta` of values."
+    kind, link = "SUM", ","
+    if seller.dial != "rho":
+        kind, link = "Delayed" if seller.grain is None else "Certified", " around"
+    description = explained(f"{kind} (epsilon {seller.epsilon:g}){link} {seller.learner}")
+    text = (
+        f"{name}: This seller is {description}. {_DIALS[seller.dial]} This report compares several "
+        f"values of it. To keep bids near values, theory prescribes {seller.dial} = "
+        f"{_setting(seller.prescribed)}."
     )
+    if kind == "Certified":
+        text += (
+            " With that delay or more, the proven floor on revenue is close to the revenue from "
+            "truthful bids."
+        )
+    elif kind == "Delayed":
+        text += (
+            " With that delay or more, equilibrium bids differ from values by at most the seller's "
+            "setting `delta`."
+        )
+    return text
 
 
 def _gainer(point: Point) -> BestResponse:
@@ -137,14 +140,16 @@ def _verdict(summary: FrontierSummary, name: str) -> Verdict:
     dial, top = seller.dial, seller.top
 
     def named(settings: list[float]) -> str:
-        return f"{dial} {listed([*map(_setting, settings)], 'and')}"
+        return f"{dial} = {listed([*map(_setting, settings)], 'and')}"
 
     sentences = [
-        f"against the best attack found, {named([top.setting])} earned the seller most: "
-        f"{a_round(top.best.revenue, summary)} per round."
+        "under the attack that is best for the buyer, the seller earns most at "
+        f"{named([top.setting])}: {a_round(top.best.revenue, summary)} per round."
     ]
     if seller.as_good:
-        sentences.append(f"Revenue at {named(seller.as_good)} is within sampling error of that.")
+        sentences.append(
+            f"Revenue at {named(seller.as_good)} is within sampling error of that highest revenue."
+        )
     if not _has_revenue(top):
         sentences = [
             "these attacks optimised only the first part of the game, so it is not known which "
@@ -156,21 +161,23 @@ def _verdict(summary: FrontierSummary, name: str) -> Verdict:
         by_kind.setdefault(point.verdict.kind, []).append(point.setting)
     methods = listed(list(top.methods), "or")
     findings = {
-        "manipulable": "The seller is manipulable at {}.",
+        "manipulable": "The seller is manipulable (a buyer gains by lying) at {}.",
         "too few episodes": "There are too few episodes to decide at {} (raise --seeds).",
-        "no gain found": f"With the same effort, no gain was found by the {methods} attack at {{}}."
+        "no gain found": (
+            f"With the same computing budget, no gain was found by the {methods} attack at {{}}."
+        )
         if "manipulable" in by_kind
         else f"No gain was found by the {methods} attack at {{}}.",
     }
     sentences += [text.format(named(by_kind[k])) for k, text in findings.items() if k in by_kind]
-    return Verdict(name, " ".join(sentences))
+    return Verdict(name, " ".join([*sentences, _DIALS[dial]]))
 
 
 def _floors(summary: FrontierSummary, seller: Curve) -> str:
     """The highest floor, why some settings have none, and at which the seller is fragile."""
 
     def at(points: list[Point]) -> str:
-        return f"at {seller.dial} {listed([_setting(each.setting) for each in points], 'and')}"
+        return f"at {seller.dial} = {listed([_setting(each.setting) for each in points], 'and')}"
 
     sentences = []
     if floors := [(each.floor, each) for each in seller.points if each.floor]:
@@ -185,11 +192,10 @@ def _floors(summary: FrontierSummary, seller: Curve) -> str:
         sentences.append(f"There is no proven floor {at(without)}, as {reason}.")
     if fragile := [each for each in seller.points if each.small_lies and each.small_lies.fragile]:
         sentences.append(
-            f"The seller is fragile {at(fragile)}: lies that are small enough for its proof to "
-            "allow can take "
-            "over a tenth of its revenue."
+            f"The seller is fragile {at(fragile)}: buyers can cut its revenue by more than a tenth "
+            "even with bids that stay within the proven distance of their values."
         )
-    return " ".join(sentences)
+    return " ".join([*sentences, _DIALS[seller.dial]]) if sentences else ""
 
 
 def _table(summary: FrontierSummary, name: str) -> Table:
@@ -218,10 +224,10 @@ def _table(summary: FrontierSummary, name: str) -> Table:
     by_exact = any(point.verdict.bounded_by in point.methods for point in seller.points)
     among = " among the allowed bids" * (by_exact and summary.bids is not None)
     caption = (
-        f"{_DIALS[dial]} Updates are the bids that it learnt from in an episode. "
-        f'{utility_caption(summary)} "At most" is a proven limit on any gain{among}. Revenue is '
-        "per round, from truthful bids and then (->) under the best attack. The floor is a proven "
-        "lower bound on revenue in any equilibrium."
+        f"{_DIALS[dial]} Updates is the mean number of bids that the seller learnt from in an "
+        f'episode. {utility_caption(summary)} "At most" is a proven limit on any gain{among}. '
+        "Revenue is per round, with truthful bids before the arrow (->), and with the buyer's best "
+        "attack after it. The floor is a proven lower bound on revenue in any equilibrium."
     )
     if dial == "rho" and any(map(_is_exact, seller.points)):
         caption += (
@@ -229,8 +235,9 @@ def _table(summary: FrontierSummary, name: str) -> Table:
         )
     if any(_gainer(each).method != each.best.method for each in seller.points):
         caption += (
-            " Revenue is from the best strategy for the whole game, which is not always the one "
-            "with the largest gain."
+            " The revenue under attack comes from the strategy that serves the buyer best "
+            "throughout the game. That is not always the strategy in the gain column, where "
+            "discounting gives late rounds little weight."
         )
     if late := [
         _setting(each.setting)
@@ -242,7 +249,7 @@ def _table(summary: FrontierSummary, name: str) -> Table:
             "column does not show it."
         )
     if any(row[0].endswith("*") for row in written):
-        caption += f" A star marks the {dial} that the proof calls for."
+        caption += f" A star marks the {dial} that theory prescribes to keep bids near values."
     return Table(
         f"What {who(summary)} gains and {name} earns, at each {dial}", header, written, caption, 2
     )
@@ -301,7 +308,7 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
         gain.set_title(amounts_label("Buyer's best gain found", scale))
         gain.set_xlabel(_AXES[dial])
 
-    caption = "Bands are 95% intervals, where they are wide enough to see."
+    caption = "Shaded bands are 95% intervals. Some may be too narrow to see."
     return Plot(
         f"frontier_{index}" if index else "frontier",
         f"Robustness and revenue: {name}",

@@ -28,9 +28,9 @@ def verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verdi
             "largest such gain found."
         )
     sentences = [
-        "training has settled." if summary["settled"] else "training has not settled.",
-        f"With {_buyers(list(learners))} trained, each for its own utility, the seller's revenue "
-        f"{change}.",
+        f"the buyers' training has {'settled' if summary['settled'] else 'not settled'}.",
+        f"When {_buyers(list(learners))} play as trained, each to maximise its own utility, the "
+        f"seller's revenue {change}.",
         left,
     ]
     if any(each["tempted"] for each in learners.values()):
@@ -60,9 +60,10 @@ def tables(summary: dict[str, Any]) -> list[Part]:
         way for way in next(iter(learners.values()))["deviations"] if way != "truthful"
     )
     caption = (
-        f"{UTILITY}. It is shown with all these buyers truthful, and with all of them trained. "
-        f"Each buyer then tried truthful bids and the attacks ({tried}) while the others kept "
-        "their strategies. The best gain is shown, and a larger one may exist."
+        f"{UTILITY}. It is shown once with all these buyers bidding truthfully, and once with all "
+        "of them playing as trained. Each buyer then tried deviating to truthful bids, and to the "
+        f"strategies that some attacks ({tried}) found, while the other buyers kept their trained "
+        "strategies. The largest gain from such a deviation is shown, and a larger one may exist."
     )
     if summary["seeds"] > 1:
         caption += " ± is a 95% interval, over episodes that were not used in training."

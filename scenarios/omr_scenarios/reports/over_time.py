@@ -45,7 +45,7 @@ def prices_plot(
         "Each line is a mean over episodes. In a long game, neighbouring rounds are averaged too."
     )
     for name, share in zeros.items():
-        caption += f" For {name}, {share} of the prices behind the mean were 0."
+        caption += f" For the seller {name}, {share} of the prices that were averaged were 0."
     return Plot("prices", "Values, bids and prices", caption, draw)
 
 
@@ -64,9 +64,9 @@ def regret_plot(curves: Mapping[str, Mapping[str, Any]], scale: float = 1.0) -> 
 
     episodes = next(iter(curves.values()))["regret"]["episodes"]
     caption = (
-        "Each dot shows the regret against the best fixed linear pricing rule for the rounds so "
-        "far. That rule's revenue may be known only between two bounds, which the band spans. "
-        f"This is the mean of the first {counted(episodes, 'episode')}, and its sampling error "
-        "is not shown."
+        "Each dot shows the seller's total regret up to that round, against the fixed linear "
+        "pricing rule that is best for those rounds. Where only bounds on that rule's revenue are "
+        "known, a band spans the resulting range of regret. The plot shows the mean over the first "
+        f"{counted(episodes, 'episode')}, and its sampling error is not shown."
     )
     return Plot("regret", "Regret", caption, draw)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from omr_scenarios.phrases import Precision, bound, capitalised, rounded_pair
+from omr_scenarios.phrases import Precision, bound, rounded_pair
 from omr_scenarios.reports.audit.wording import (
     left_out_sentences,
     small_budget_sentences,
@@ -14,7 +14,7 @@ from omr_scenarios.reports.audit.wording import (
 )
 from omr_scenarios.reports.columns import span_cell, written_alike
 from omr_scenarios.reports.document import NextStep, Part, Plot, Reported, Table, Verdict
-from omr_scenarios.reports.floors import bracket, covered_buyers
+from omr_scenarios.reports.floors import bracket
 from omr_scenarios.reports.plotting import GREY, colour, label, legend_above
 from omr_scenarios.reports.wording import (
     REGRET,
@@ -42,8 +42,8 @@ def present(result: Reported) -> list[Part]:
         title(summary, f"{summary['horizons'][0]:,} to "),
         *_verdicts(summary),
         *note(
-            "The exponents describe only these values of T in this market. They are neither a "
-            "limit for large T nor a worst case.",
+            "The fitted exponents of regret describe only this market, at the numbers of rounds T "
+            "that were tried. They are not asymptotic rates, and not a worst case over markets.",
             *_buyers(result),
         ),
         _plot(summary),
@@ -104,9 +104,9 @@ def _strategic_verdict(name: str, seller: dict[str, Any], scale: float) -> Verdi
     before, after = rounded_pair(_regret(plain[-1]), _regret(lied_to[-1]), scale, 3, differ=True)
     return Verdict(
         subject,
-        f"at T = {lied_to[-1]['rounds']:,} the lies that gain the buyer most take regret from "
-        f"about {before} to "
-        f"{after}. {capitalised(_verdict(subject, seller['strategic']).text)}",
+        f"in a game of T = {lied_to[-1]['rounds']:,} rounds, the seller's total regret is about "
+        f"{before} without the attack, and {after} with the attack that gains the buyer most. "
+        f"Under attack, {_verdict(subject, seller['strategic']).text}",
     )
 
 
@@ -122,12 +122,12 @@ def _floor_verdict(name: str, point: dict[str, Any], scale: float) -> list[Verdi
         )
     floor = Floor(**point["floor"])
     precision = Precision.of([floor.revenue, point["revenue"]], scale / rounds, 3)
-    text = (
-        f"at T = {rounds:,}, revenue per round is {bracket(floor, point['revenue'], precision)}. "
-    )
+    text = f"this is for the game of T = {rounds:,} rounds. "
+    text += bracket(floor, point["revenue"], precision, scale, "per round")
     if (most := point["regret_at_most"]) is not None:
-        text += f"So regret is at most {bound(most * scale, upper=True, digits=3)}. "
-    return [Verdict(subject, f"{text}This floor covers {covered_buyers(floor.delta, scale)}.")]
+        size = bound(most * scale, upper=True, digits=3)
+        text += f" It follows that the seller's total regret in equilibrium is at most {size}."
+    return [Verdict(subject, text)]
 
 
 def _proven(curve: dict[str, Any]) -> Any:
@@ -156,8 +156,9 @@ def _verdict(name: str, curve: dict[str, Any]) -> Verdict:
     used = exponent["horizons"]
     over = f"from T = {used[0]:,} to {used[-1]:,}"
     text = (
-        f"regret scales as T^{exponent['fit']:.2f} {over} rounds. Allowing for sampling error "
-        f"and for the uncertain optimum, the exponent is {_range(exponent)}."
+        f"the seller's total regret scales as T^{exponent['fit']:.2f}, in games {over} rounds. "
+        "Allowing for sampling error, and for uncertainty in what the best fixed pricing rule "
+        f"earns, the exponent lies in the range {_range(exponent)}."
     )
     if not _line(curve)[2]:
         text = (
@@ -165,7 +166,10 @@ def _verdict(name: str, curve: dict[str, Any]) -> Verdict:
             "the measurements."
         )
     if last is not None and last["horizons"] != used:
-        text += f" Between the two largest values of T, the exponent is {_range(last)}."
+        text += (
+            " Fitted to only the two largest values of T, the exponent lies in the range "
+            f"{_range(last)}."
+        )
     if left_out := [f"{p['rounds']:,}" for p in curve["points"] if p["rounds"] not in used]:
         text += f" The fit leaves out T = {'; '.join(left_out)}, where regret may be 0 or less."
     return Verdict(name, text)
@@ -184,13 +188,13 @@ def _table(summary: dict[str, Any]) -> Table:
         for horizon, cells in zip(summary["horizons"], by_horizon, strict=True)
     ]
     caption = (
-        f"{REGRET} Each T is a separate game of that many rounds. Every range covers the "
-        "uncertainty in what the best rule earns"
+        f"{REGRET} Each value of T is a separate game of that many rounds. Each range of regret "
+        "allows for the uncertainty in what the best rule earns"
     )
     if summary["seeds"] == 1:
         caption += ". One episode gives no interval for the sampling error."
     else:
-        caption += ", and a 95% interval for sampling error."
+        caption += ", and for sampling error at 95% confidence."
     return Table("Regret over an episode", ["T", *sellers], rows, caption, labels=0)
 
 
@@ -245,14 +249,15 @@ def _plot(summary: dict[str, Any]) -> Plot:
         legend_above(figure, columns=1)
 
     caption = (
-        "The best rule's revenue may be known only between two bounds. A band spans the regret "
-        "between those, a dot marks its middle, and a bar adds a 95% interval. A solid line is a "
-        "fit, whose slope is the exponent. A dotted line only joins points that no line fits. "
-        "Log axes cannot show regret of 0 or less: a triangle "
-        "marks a range that reaches it."
+        "Regret is measured against the best fixed linear pricing rule, whose revenue may be known "
+        "only between two bounds. A band spans the resulting range of regret, a dot marks the "
+        "middle of that range, and a bar widens the range by a 95% interval for sampling error. A "
+        "solid line is a fitted power of the number of rounds T, and its slope is the exponent. "
+        "Where no power of T fits, a dotted line simply joins the dots. Log axes cannot show "
+        "regret of 0 or less, so a triangle marks each bar that extends that low."
     )
     if len(sellers) > len(summary["sellers"]):
-        caption += " Rings show regret against the strategic buyer."
+        caption += " Hollow circles show the seller's regret when the buyer lies."
     if any((_proven(each) > 0).any() for each in sellers.values()):
         caption += (
             " Dashes mark the upper bound on regret in any equilibrium, which follows from the "
@@ -272,11 +277,13 @@ def _limits(result: Reported) -> list[str]:
     summary = result.summary
     last = summary["horizons"][-1]
     lines = [
-        "A seller with a fixed set of experts, or with a share of random prices, can lose a little "
-        "in every round. For large T, that pulls its exponent towards 1.",
-        "Regret can be negative, since a seller may change its pricing rule from round to round.",
-        f"The sellers and guarantees above are those at T = {last:,}. With --json you get them "
-        "for every T.",
+        "A seller with a fixed set of experts (candidate pricing rules), or with a share of random "
+        "prices, can lose a little revenue in every round. In games with many rounds T, its regret "
+        "then grows almost in proportion to T, so the fitted exponent approaches 1.",
+        "Regret can be negative, since it is measured against one fixed pricing rule, while a "
+        "seller may change its rule from round to round.",
+        f"The descriptions and guarantees of the sellers above are for the game of T = {last:,} "
+        "rounds. With --json you get them for every T that was tried.",
     ]
     for name, seller in summary["sellers"].items():
         first = seller["points"][0]
@@ -293,11 +300,10 @@ def _buyers(result: Reported) -> list[str]:
     if "too_long" not in summary:
         return [buyers_note(result.scenario)]
     lines = [
-        f"In the strategic results, buyer {summary['buyer']} follows the best attack found at "
-        "each T, "
-        "and any others bid as the scenario specifies. A better attack may exist, so this is not "
-        "the "
-        "paper's worst case over all equilibria."
+        f"In the strategic results, buyer {summary['buyer']} follows the attack that was best for "
+        "it at each T, and any others bid as the scenario specifies. A better attack may exist, so "
+        "these results are not the paper's strategic regret, which is the worst case over all "
+        "equilibria."
     ]
     if summary["too_long"]:
         horizons = "; ".join(f"{each:,}" for each in summary["too_long"])

@@ -34,15 +34,19 @@ def alone_sentence(summary: AuditSummary, seller: str) -> str:
     if not gaining:
         return f"Acting alone, no repeat buyer was shown to gain against {seller}."
     first = max(gaining, key=lambda each: each.sellers[seller].extra_surplus.mean)
-    saved = first.sellers[seller].extra_surplus
+    surplus = first.sellers[seller].extra_surplus
     text = (
         f"Acting alone, {len(gaining):,} of {counted(tried, 'repeat buyer')}{audited} can gain by "
         "lying"
     )
-    if saved.mean <= 0:
-        return f"{text}, but only because they discount the future: in total they pay more."
+    if surplus.mean <= 0:
+        return (
+            f"{text}, but only because they discount the future: their total surplus (value minus "
+            "price paid) does not rise."
+        )
     return (
-        f"{text}. Buyer {name_of(first)} would save most: {rounded(saved, summary.value_scale, 3)}."
+        f"{text}. Of those, buyer {name_of(first)} gains the most surplus: "
+        f"{rounded(surplus, summary.value_scale, 3)} in total."
     )
 
 
@@ -74,13 +78,17 @@ def alone_table(summary: AuditSummary, title: str = "Each repeat buyer alone") -
         ]
     )
     caption = (
-        "Each cell shows what the buyer would save in total by lying to that seller, and after the "
-        "slash, the change in the seller's revenue. A negative saving means that the buyer gains "
-        "early and loses more later, which it accepts because it discounts the future. A dash "
-        f"means that no gain was shown in {counted(buyers[0].episodes, 'episode')}."
+        "Each cell shows the total surplus (value minus price paid) that the buyer gains by lying "
+        "to that seller, and after the slash, the change in the seller's total revenue. A negative "
+        "gain means that the buyer gains early and loses more later, which it accepts because it "
+        "discounts the future. A dash means that no gain was shown in "
+        f"{counted(buyers[0].episodes, 'episode')}."
     )
     if any("not tried" in row for row in rows):
-        caption += " Buyers were audited alone only against sellers from which they gain together."
+        caption += (
+            " Single buyers were audited only against those sellers where the repeat buyers gain "
+            "by lying as a group."
+        )
     if any(len({each.sellers[name].searched for each in buyers}) > 1 for name in sellers):
         caption += (
             " To save time, only the most promising buyers were audited alone. `omr audit` tries "

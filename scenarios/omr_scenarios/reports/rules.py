@@ -45,7 +45,8 @@ def bidding_rule_plot(samples_by_name: Mapping[str, Sample], scale: float) -> Pl
         legend_above(figure)
 
     caption = (
-        "These are some of the trained buyer's bids in the scored episodes, coloured by round."
+        "Each coloured dot is one bid of the trained buyer, sampled from the episodes on which it "
+        "was scored. The colour shows the round."
     )
     if len(shown) < len(samples_by_name):
         caption += f" Only the first {len(shown)} of {len(samples_by_name)} are shown."

@@ -56,7 +56,9 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     optimum = summary["optimum"] or seller["optimum"]
     comparisons = []
     if flat and flat["revenue"] > 0:
-        comparisons.append(f"{revenue / flat['revenue']:.0%} of what the best single price earns")
+        comparisons.append(
+            f"{revenue / flat['revenue']:.0%} of what the best single price in hindsight earns"
+        )
     is_new = not flat or summary["dim"] > 1
     # A seller who beats every fixed w shows that they are no yardstick for this table.
     is_outdone = flat and any(
@@ -65,7 +67,7 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     if optimum["lower"] > 0 and is_new and not is_outdone and not _is_wide(optimum):
         shares = dict.fromkeys(f"{revenue / optimum[end]:.0%}" for end in ("upper", "lower"))
         comparisons.append(
-            f"{' to '.join(shares)} of what the best fixed linear pricing rule earns"
+            f"{' to '.join(shares)} of what the best fixed linear pricing rule in hindsight earns"
         )
     text = f"earns {_earnings(summary, seller['revenue'])}"
     if comparisons:
@@ -75,10 +77,11 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
 
 def _warnings(summary: dict[str, Any], seller: dict[str, Any]) -> list[str]:
     warnings, rounds = [], summary["rounds"]
-    beyond = " beyond the history" if summary.get("history") else ""
+    beyond = " during the game" if summary.get("history") else ""
     if "rho" in seller and seller["updates"]["mean"] < 1:
         warnings.append(
-            f"It uses fewer than one bid per episode on average, so it has hardly learnt{beyond}"
+            "It learns from fewer than one bid per episode on average, so it has hardly "
+            f"learnt{beyond}"
         )
     if "delay" in seller:
         held = (
@@ -108,7 +111,7 @@ def _flat_verdict(summary: dict[str, Any]) -> list[Verdict]:
 def _earnings(summary: dict[str, Any], revenue: Figure) -> str:
     scale = summary["value_scale"]
     per_round = _precision(summary, scale / summary["rounds"], 3).mean(revenue)
-    return f"{_precision(summary, scale).mean(revenue)} in all, or {per_round} per round"
+    return f"{_precision(summary, scale).mean(revenue)} in total, or {per_round} per round"
 
 
 def _precision(summary: dict[str, Any], unit: float, digits: int = 4) -> Precision:
@@ -143,18 +146,21 @@ def _sellers_table(summary: dict[str, Any]) -> Table:
         flat = summary.get("best_flat", {}).get("revenue", math.nan)
         if all(math.isclose(flat, shared[end], rel_tol=1e-6) for end in ("lower", "upper")):
             bounds = _precision(summary, scale).mean(flat)  # without the rounding of float32
-        caption = f"{REGRET} That rule earns {bounds} (method: {shared['method']})."
+        caption = (
+            f"{REGRET} That rule earns {bounds} in total. The method used to compute or bound this "
+            f"amount is named {shared['method']!r}."
+        )
         if _is_wide(shared):
             caption += (
                 " Those bounds are too far apart to say what share of its revenue a seller earns."
             )
-    caption += " Updates are the bids that the seller learnt from."
+    caption += " Updates is the number of bids that the seller learnt from."
     if summary["seeds"] == 1:
         caption += " One episode gives no interval for the sampling error."
     else:
         caption += (
-            " ± is a 95% interval. The range of regret also covers the uncertainty in what the "
-            "best rule earns."
+            " ± is a 95% interval. Regret is given as a range, which allows both for sampling "
+            "error and for the uncertainty in what the best rule earns."
         )
     return Table("Totals over an episode", header, aligned(rows), caption)
 
@@ -179,8 +185,8 @@ def _utilities_table(summary: dict[str, Any], has_cartel: bool) -> Table:
         for index in range(min(buyers, _LISTED_BUYERS))
     ]
     caption = (
-        f"{UTILITY}. Round t has the weight discount^(t - 1), so a buyer whose rounds come late "
-        "has little utility."
+        f"{UTILITY}. Round t has the weight d^(t - 1), where d is the buyer's discount factor, so "
+        "a buyer whose rounds come late has little utility."
     )
     if has_cartel:
         caption += " The cartel's whole utility is listed under its first member."

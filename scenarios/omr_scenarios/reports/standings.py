@@ -85,10 +85,11 @@ def standings(summary: CompareSummary) -> Table:
             ]
         )
     caption = (
-        "Revenue is per round. Strategic revenue is what is left under the attack that gains the "
-        "buyer most, and a floor is proven to hold in every equilibrium. Sellers whose intervals "
-        "overlap share a range of places. " + utility_caption(summary)
-    )
+        "Revenue is per round. Strategic revenue is what the seller earns under the attack that "
+        "gains the buyer most. The floor is a lower bound on revenue that is proven to hold in "
+        "every equilibrium. Sellers whose intervals for strategic revenue overlap share a range of "
+        "places in the ranking. "
+    ) + utility_caption(summary)
     if any(row[1].endswith("(!)") for row in rows):
         caption += " A seller marked (!) assumes something that is not true of this game."
     header = [
@@ -145,6 +146,7 @@ def revenue_plot(
         legend_above(figure)
 
     caption = (
-        "The buyers' lies are those of the best attack found. Black marks span the 95% intervals."
+        "When buyers lie, they follow the attack that is best for them among those found. Black "
+        "marks span the 95% intervals."
     )
     return Plot("ranking", "What each seller earns", caption, draw)

@@ -45,7 +45,10 @@ def present(result: Reported) -> list[Part]:
     if rows:
         parts += _audit_plots(rows, grid) if is_audit else _run_plots(rows, grid)
         parts.append(_table(rows, grid, is_audit))
-    step = "Add --audit to find out whether buyers could gain by lying in each cell."
+    step = (
+        "Add --audit to find out whether buyers could gain by lying under each combination of "
+        "settings."
+    )
     return [
         *parts,
         *([] if is_audit else [NextStep(step)]),
@@ -66,7 +69,7 @@ def _title(scenario: str, summary: Sweep, rows: list[Row]) -> Title:
 
 def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
     ends = [pick(rows, key=lambda row: row["revenue"] * row.a_round) for pick in (min, max)]
-    text = f"earns {_earnings(ends, 'revenue', grid, if_equal=' throughout')}."
+    text = f"earns {_earnings(ends, 'revenue', grid, if_equal=' under every setting tried')}."
     horizons = sorted({row.rounds for row in rows})
     if len(horizons) > 1:
         regrets = [
@@ -74,10 +77,12 @@ def _run_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
                 min(row["regret_lower"] * row.a_round for row in rows if row.rounds == rounds),
                 max(row["regret_upper"] * row.a_round for row in rows if row.rounds == rounds),
             )
-            + f" at {counted(rounds, 'round')}"
+            + f" in games of {counted(rounds, 'round')}"
             for rounds in (horizons[0], horizons[-1])
         ]
-        text += f" Its regret per round is {regrets[0]}, and {regrets[1]}."
+        text += (
+            f" Its regret per round lies in the range {regrets[0]}, and in the range {regrets[1]}."
+        )
     return Verdict(name, text)
 
 
@@ -90,12 +95,13 @@ def _audit_verdict(name: str, rows: list[Row], grid: Grid) -> Verdict:
     if not gains:
         return Verdict(name, f"no gain from lying was found in {cells}.{caveat}")
     best = max(gains, key=lambda row: row["gain"] * row.value_scale)
-    beside = f", where truthful bids give a utility of {_written(best, 'truthful_utility')}"
+    beside = f", on top of a utility under truthful bids of {_written(best, 'truthful_utility')}"
     if best.from_round > 1:
         beside = ""  # the gain names its own round
     text = (
-        f"lying pays in {len({row.cell for row in gains}):,} of {cells}. The {best.method} attack "
-        f"found the largest gain, at {_where(best, grid)}. It is {_written(best, 'gain')}{beside}."
+        f"lying pays in {len({row.cell for row in gains}):,} of {cells} (combinations of "
+        f"settings). The {best.method} attack found the largest gain in the buyer's utility, at "
+        f"{_where(best, grid)}. That gain is {_written(best, 'gain')}{beside}."
     )
     return Verdict(name, text + caveat, "bad")
 
@@ -106,7 +112,7 @@ def _strategic_revenue(rows: list[Row], grid: Grid) -> str:
     if not known:
         return ""
     ends = [known[0], known[-1]]
-    return f" From a strategic buyer it earns {_earnings(ends, 'strategic_revenue', grid)}."
+    return f" When the buyer lies, the seller earns {_earnings(ends, 'strategic_revenue', grid)}."
 
 
 def _earnings(ends: list[Row], column: str, grid: Grid, if_equal: str = "") -> str:
@@ -129,7 +135,7 @@ def _run_plots(rows: list[Row], grid: Grid) -> list[Plot]:
         Point(row, None, None, *(row[f"regret_{end}"] * row.a_round for end in ("lower", "upper")))
         for row in rows
     ]
-    band = f"{REGRET} The band covers the uncertainty in both terms."
+    band = f"{REGRET} The band allows for the uncertainty in both of those revenues."
     plots = [
         sweep_plot("revenue", "revenue per round", _bars(rows), grid, revenue, zero=False),
         sweep_plot("regret", "regret per round", band, grid, regret, zero=False),
@@ -150,7 +156,8 @@ def _audit_plots(rows: list[Row], grid: Grid) -> list[Plot]:
         f"bids. {_bars(rows)}"
     )
     earned = (
-        f"This is what the seller earns under each attack, and from truthful bids. {_bars(rows)}"
+        "The plot shows what the seller earns per round under each attack, and from truthful bids. "
+        f"{_bars(rows)}"
     )
     return [
         sweep_plot("gain", "gain from lying", gained, grid, gain, zero=True),
@@ -178,13 +185,23 @@ def _table(rows: list[Row], grid: Grid, is_audit: bool) -> Table:
         ]
         for row in rows[:_LISTED_ROWS]
     ]
-    caption = f"{UTILITY}. Its gain is the increase over truthful bids." if is_audit else REGRET
-    caption += " Updates are the bids that the seller learnt from. ± is a 95% interval."
+    caption = (
+        (
+            f"{UTILITY}. Gain is the buyer's utility under the attack, minus its utility with "
+            "truthful bids."
+        )
+        if is_audit
+        else REGRET
+    )
+    caption += " Updates is the number of bids that the seller learnt from. ± is a 95% interval."
     if is_audit and not all(row.whole_game for row in rows):
         caption += ' "Unknown" means that the attack optimised only the first part of the game.'
     if len(rows) > _LISTED_ROWS:
         caption += f" These are the first {_LISTED_ROWS} of {len(rows):,} rows."
-    caption += f" The file {TABLE_FILE} and --json have every row, and more columns."
+    caption += (
+        f" The saved file {TABLE_FILE} and the output of --json both have every row, with more "
+        "columns than are shown here."
+    )
     return Table("Totals over an episode", header, aligned(body), caption, len(grid) + len(labels))
 
 
@@ -219,11 +236,14 @@ def _and_more(numbers: list[str]) -> str:
 def _limits(result: Reported, summary: Sweep) -> list[str]:
     lines = [
         "A cell is one combination of settings, and cells with the same seed use the same random "
-        "draws. The intervals are not corrected for the number of cells, so the best and worst "
-        "results are partly due to chance."
+        "draws. The intervals are not corrected for multiple comparisons across cells, so the "
+        "highest and lowest results may be extreme partly by chance."
     ]
     if summary.each == "audit":
-        lines.append("Where these attacks found no gain, another strategy may still gain.")
+        lines.append(
+            "In a cell where the attacks found no gain for the buyer, some other strategy may "
+            "still give one."
+        )
     versions = [cell["versions"] for cell in result.details["cells"] if cell is not None]
     if any(each != result.summary["versions"] for each in versions):
         lines.append(

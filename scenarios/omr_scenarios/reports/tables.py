@@ -24,13 +24,20 @@ def units_in_words(result: Reported) -> str:
     return f" Amounts are in the units of the column {column!r}."
 
 
-def terms_in_words(summary: Mapping[str, Any]) -> str:
+def has_lots(result: Reported) -> bool:
+    """Whether each round is an auction's top bid."""
+    market = result.scenario.get("market")
+    return isinstance(market, Mapping) and market.get("lot") is not None
+
+
+def terms_in_words(result: Reported) -> str:
     """Sentences that follow a report's subtitle, if there was a history or a minimum price."""
-    text = ""
+    text, summary = "", result.summary
     if past := summary.get("history"):
+        earlier = counted(past, "earlier lot" if has_lots(result) else "earlier bid")
         text += (
-            f" Every seller first learnt from {counted(past, 'earlier bid')}, which are not "
-            "counted in its revenue. This assumes that those past bids were honest."
+            f" Every seller first learnt from {earlier}, which are not counted in its revenue. "
+            "This assumes that those past bids were honest."
         )
     if least := summary.get("min_price"):
         text += (

@@ -51,7 +51,7 @@ def _shown(parts: list[Part], details: bool) -> list[Part]:
     main, rest = split_details([part for part in parts if not isinstance(part, Plot)])
     steps = [part.text for part in main if isinstance(part, NextStep) and part.text]
     if rest and not details:
-        steps.append("Add --details to see the rest of this report.")
+        steps.append("Add --details for the full report.")
     shown: list[Part] = [part for part in main if not isinstance(part, NextStep)]
     return [*shown, *(rest if details else []), *([NextStep(" ".join(steps))] if steps else [])]
 

@@ -109,7 +109,7 @@ def _verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) -> Verd
     finding = _gain_verdict(summary, name, seller)
     text = finding.text
     if summary["rule"] is not None:
-        text += f" It plays by {summary['rule']}."
+        text += f" The trained buyer plays by {summary['rule']}."
     unit = summary["value_scale"] / summary["rounds"]
     before, after = seller["truthful"]["revenue"], seller["trained"]["revenue"]
     change = revenue_change(*rounded_pair(before, after, unit, 3))
@@ -136,8 +136,8 @@ def _gain_verdict(summary: dict[str, Any], name: str, seller: dict[str, Any]) ->
     if seller["at_least"] is not None:
         least = at_least(seller["at_least"], gain, scale)
         text = (
-            f"manipulable: gain of at least {least}. {opening} gains {change} in utility over "
-            "truthful bids."
+            f"manipulable: gain of at least {least} in utility. {opening} gains {change} in "
+            "utility over truthful bids."
         )
         return Verdict(name, text, "bad")
     does = "does worse than" if gain["high"] < 0 else "does about as well as"
@@ -194,8 +194,8 @@ def _curve_table(curve: dict[str, list[Any]], scale: float) -> Table:
         ]
     )
     caption = (
-        "This is the mean utility in each iteration's training games, in which the buyer also "
-        "tries random bids. The file curve.csv has every iteration."
+        "The table gives the buyer's mean utility in each iteration's training games, in which the "
+        "buyer also tries random bids. The file curve.csv has every iteration."
     )
     return Table(
         "Utility during training", ["iteration", "steps", *utilities], rows, caption, labels=0
@@ -243,7 +243,9 @@ def _usage(summary: dict[str, Any]) -> Table:
     lines = []
     for table in saved.values():
         lines += ["[[buyers]]", *tomli_w.dumps(table).splitlines()]
-    caption = "The path is relative to the folder of the scenario file."
+    caption = (
+        "The path to the saved buyer is read relative to the folder that holds the scenario file."
+    )
     if summary["cartel"]:
         caption += f" The scenario also needs cartel = {summary['cartel']} at its top."
     whose = f"buyer {next(iter(saved))}'s entry" if len(saved) == 1 else "these buyers' entries"
@@ -256,7 +258,10 @@ def _next_step(summary: dict[str, Any]) -> NextStep:
     if "learners" in summary:
         steps = [] if summary["settled"] else ["Train for more --steps, or try another --seed."]
     if "playable" in summary:
-        steps.append(f"To play the saved buyers, run `omr run {shlex.quote(summary['playable'])}`.")
+        steps.append(
+            "To simulate the game with the saved buyers, run `omr run "
+            f"{shlex.quote(summary['playable'])}`."
+        )
     if (attack := ATTACKS.get(summary["method"])) and attack.file_warning:
         steps.append(attack.file_warning)
     return NextStep(" ".join(steps))
@@ -264,8 +269,8 @@ def _next_step(summary: dict[str, Any]) -> NextStep:
 
 def _limits(summary: dict[str, Any]) -> list[str]:
     lines = [
-        "Utility is discounted from the start of the game, so a gain in late rounds hardly shows "
-        "in it. `omr audit` also looks for such gains."
+        "Utility is discounted from the start of the game, so what a lie gains in late rounds "
+        "hardly shows in the reported utility. `omr audit` also looks for such gains."
     ]
     if summary["replanned"]:
         lines.append(
@@ -282,7 +287,7 @@ def _caveats(summary: dict[str, Any]) -> list[Verdict]:
         "A search that finds no better strategy does not prove an equilibrium, and other "
         "equilibria may exist."
         if "learners" in summary
-        else "A better strategy may exist.",
+        else "A better strategy for the buyer may exist.",
     ]
     if summary["bids"] is not None:
         listed = ", ".join(setting(bid * summary["value_scale"]) for bid in summary["bids"])

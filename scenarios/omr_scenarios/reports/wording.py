@@ -1,13 +1,13 @@
 """The title and the notes on sellers and buyers, which are the same in every report."""
 
 import itertools
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from omr_agents.sellers.analysis import rounded_up
 from omr_env.tables.cells import WARNING
-from omr_scenarios.phrases import amount, bound, counted, without_exponents
+from omr_scenarios.phrases import amount, bound, counted, listed, without_exponents
+from omr_scenarios.reports.descriptions import seller_note
 from omr_scenarios.reports.document import Notes, Part, Title, Verdict, as_details
 
 REGRET = (
@@ -19,18 +19,6 @@ RECORDED_BIDS = (
     "and real buyers might have bid differently at other prices."
 )
 UTILITY = "Utility is value minus price, summed over the buyer's purchases and discounted"
-_SETTINGS = {
-    "epsilon": "a random price with probability epsilon = {}",
-    "rho": "learning from each bid with probability rho = {}",
-    "grain": "bids rounded down at random to steps of grain = {}",
-    "delay": "a delay of {} before it learns from a bid",
-}
-_SETTING = re.compile(rf"(?:(?<=\()|(?<=, ))({'|'.join(_SETTINGS)}) (\d[\d,.]*?)(?=, |\))")
-_TERMS = {
-    " experts": "An expert is one candidate pricing rule, and a seller learns which ones earn "
-    "most.",
-    "vacuous": "A vacuous guarantee is true, but so weak that it rules nothing out in this game.",
-}
 
 
 def title(summary: Mapping[str, Any], opening: str = "") -> Title:
@@ -59,7 +47,7 @@ def further_limits(lines: list[str]) -> list[Part]:
 
 def setup_notes(summary: Mapping[str, Any]) -> list[Notes]:
     """What each seller is and what is proven of it, and what was done to a table."""
-    lines = _with_terms([_seller_note(*each) for each in summary["sellers"].items()])
+    lines = [seller_note(*each) for each in summary["sellers"].items()]
     if summary["value_scale"] != 1:
         lines += _in_currency(summary["sellers"], summary["value_scale"])
     notes = [Notes("Sellers and their guarantees", lines, is_detail=True)]
@@ -73,7 +61,8 @@ def buyers_note(scenario: Mapping[str, Any]) -> str:
     """Where the buyers' bids come from, for a report that does not search for better ones."""
     kinds = [(each.get("kind"), "path" in each) for each in _playing(scenario)]
     origins = {
-        "were trained just now, against each seller in turn": ("learning", False) in kinds,
+        "were trained by this command, separately against each seller": ("learning", False)
+        in kinds,
         "were trained earlier, and play as saved": ("learning", True) in kinds
         or ("ppo", True) in kinds,
         "learn as they play": any(kind == "bandit" for kind, _ in kinds),
@@ -83,7 +72,7 @@ def buyers_note(scenario: Mapping[str, Any]) -> str:
     }
     first, *others = (origin for origin, applies in origins.items() if applies)
     text = "; others ".join([f"{'Some buyers' if others else 'Buyers'} {first}", *others])
-    return f"{text}. To find out whether they could gain by bidding otherwise, run `omr audit`."
+    return f"{text}. To find out whether a buyer could gain by bidding otherwise, run `omr audit`."
 
 
 def _playing(scenario: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -100,38 +89,6 @@ def _playing(scenario: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     ]
 
 
-def explained(description: str) -> str:
-    """A seller's description, with the settings in its brackets put into words."""
-
-    def in_words(setting: re.Match[str]) -> str:
-        name, number = setting.groups()
-        unit = " round" + "s" * (number != "1") if name == "delay" else ""
-        return _SETTINGS[name].format(number + unit)
-
-    return _SETTING.sub(in_words, without_exponents(description))
-
-
-def _seller_note(name: str, seller: Mapping[str, Any]) -> str:
-    proven, outside = seller["guarantees"], seller.get("outside_assumptions")
-    note = (
-        f"{name}: {explained(seller['description'])}. "
-        "Guarantee that buyers bid near their values: "
-        f"{proven['incentive']}. Guarantee on the seller's regret: {proven['regret']}."
-    )
-    if outside is not None:
-        note += f" This game is outside its assumptions: {outside}."
-    return without_exponents(note)
-
-
-def _with_terms(notes: list[str]) -> list[str]:
-    """Each term's definition follows the first note that uses it."""
-    undefined, defined = dict(_TERMS), []
-    for each in notes:
-        used = [term for term in undefined if term in each]
-        defined.append(" ".join([each, *map(undefined.pop, used)]))
-    return defined
-
-
 def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
     """Each distance between bids and values that a guarantee states, as it states it."""
     names: dict[str, list[str]] = {}
@@ -143,10 +100,11 @@ def _in_currency(sellers: Mapping[str, Any], scale: float) -> list[str]:
             names.setdefault(rounded_up(delta), []).append(name)
     if not names and not is_bounded:
         return []
-    converted = "; ".join(
-        f"the {without_exponents(delta)} of {' and '.join(owners)} means "
-        f"{bound(float(delta) * scale, upper=True)}"
+    sentences = [f"The guarantees above use scaled amounts, in which 1 stands for {amount(scale)}."]
+    sentences += [
+        f"For the seller{'s' * (len(owners) > 1)} {listed(owners, 'and')}, a bid within "
+        f"{without_exponents(delta)} of the value is therefore within "
+        f"{bound(float(delta) * scale, upper=True)} of it."
         for delta, owners in names.items()
-    )
-    units = f"These guarantees use scaled amounts, in which 1 stands for {amount(scale)}"
-    return [f"{units}, so {converted}." if converted else f"{units}."]
+    ]
+    return [" ".join(sentences)]

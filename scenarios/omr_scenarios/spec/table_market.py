@@ -95,8 +95,8 @@ def _after(table: Table, past: int) -> Table:
         order = np.argsort(first_rows)
         buyers, names = np.argsort(order)[codes], tuple(names[each] for each in known[order])
     note = (
-        f"The first {counted(past, 'round')} are history, which leaves "
-        f"{len(table.values) - past:,} to be played."
+        f"The first {counted(past, 'round')} are history, which sellers learn from before the game "
+        f"begins. That leaves {len(table.values) - past:,} to be played."
     )
     return dataclasses.replace(
         table,

@@ -125,7 +125,10 @@ class DelayedAnalysis(_WrapperAnalysis[Delayed]):
     def floor(self, game: Game) -> Floor | str:
         seller, inner = self.seller, self.seller.inner(game.setting)
         if not is_compiled(inner):
-            return "a delay gives one only around OMR or SUM with Hedge over fixed experts"
+            return (
+                "the proof for a delay needs the seller inside to be OMR or SUM, with Hedge over "
+                "fixed experts"
+            )
         floor = hedge_floor(inner, game, self.guarantees(game).delta)
         if isinstance(floor, str):
             return floor

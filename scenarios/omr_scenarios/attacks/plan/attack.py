@@ -116,26 +116,26 @@ class PlanAttack(Attack):
         widest = max(gaps, key=lambda gap: gap["gain"]["mean"])
         rounds = [f"{gap['round']:,}" for gap in gaps]
         notes = [
-            "The plan attack checked its final strategy by searching for a better one from "
-            f"round{'s' * (len(rounds) > 1)} {listed(rounds, 'and')} onwards.",
+            "The plan attack checked its final bidding strategy by searching for a better one, "
+            f"with changes that start in round {listed(rounds, 'or')}.",
             "It found no improvement.",
         ]
         if widest["gain"]["mean"] > 0:
             size = plus_minus(widest["gain"], record.value_scale)
             size += bracketed(share(widest["gain"], widest["utility"]))
             notes[1] = (
-                f"The best change, which starts in round {widest['round']:,}, adds {size} to the "
-                "buyer's utility from that round on."
+                f"The best change found starts in round {widest['round']:,}. It adds {size} to the "
+                "buyer's utility, counted from that round on."
             )
             if ends(widest["gain"])[0] <= 0:
-                notes.append("That is within sampling error, so it may be no real improvement.")
+                notes.append("That gain is within sampling error of 0, so it may not be real.")
         if finer := self.finer_budget(record):
             budget = record.budget["plan_rounds"]
             notes.append(
-                f"The plan is coarse: to stay within its budget of {budget:,} simulated rounds, it "
-                f"keeps each bidding rule for blocks of up to {stride:,} of the buyer's rounds. It "
-                "may therefore miss a lie that needs exact timing. For a finer plan, add --set "
-                f"audit.plan_rounds={finer:_}."
+                f"The plan is coarse: to stay within its budget of {budget:,} simulated rounds, "
+                f"the attack uses one bidding rule for each block of up to {stride:,} rounds in "
+                "which the buyer bids. It may therefore miss a lie that needs exact timing. For a "
+                f"finer plan, add --set audit.plan_rounds={finer:_}."
             )
         return notes
 

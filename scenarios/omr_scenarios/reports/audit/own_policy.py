@@ -15,7 +15,8 @@ def own_policy_verdicts(summary: AuditSummary, name: str) -> list[Verdict]:
     if own.lead.low is not None and not low <= 0 <= high:
         standing = "is above" if low > 0 else "is below"
     text = (
-        f"its utility of {rounded(utility, scale)} {standing} that of the best attack, "
-        f"{own.best_attack}. On the same episodes, the difference is {plus_minus(own.lead, scale)}."
+        f"this policy's utility of {rounded(utility, scale)} {standing} that of {own.best_attack}, "
+        "the attack that is best for the buyer. On the same episodes, the policy's utility minus "
+        f"the attack's is {plus_minus(own.lead, scale)}."
     )
     return [Verdict(f"{own.name} against {name}", text)]

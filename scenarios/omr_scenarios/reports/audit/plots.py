@@ -104,7 +104,10 @@ def _gains(summary: AuditSummary) -> Plot:
         "Black marks span the 95% intervals."
     )
     if any(each.floor for each in sellers.values()):
-        caption += " The line across a seller's bars is its proven floor on revenue."
+        caption += (
+            " The green line across a seller's revenue bars is its floor, a proven lower bound on "
+            "its revenue in equilibrium."
+        )
     if any(each.exact and each.exact.upper_bound for each in sellers.values()):
         caption += (
             " Hatched bars are upper bounds, for a buyer who knows the seller's random draws."
@@ -129,8 +132,8 @@ def _truthful_and_best(summary: AuditSummary, details: Mapping[str, Any]) -> dic
 def _prices(summary: AuditSummary, played: Mapping[str, Any]) -> Plot:
     plot = prices_plot({name: play["curves"] for name, play in played.items()}, summary.value_scale)
     caption = (
-        f"These are the rounds of {who(summary)}, under truthful bids and under the best attack "
-        f"found. {plot.caption}"
+        f"The plots cover the rounds in which {who(summary)} bids, once with truthful bids and "
+        f"once with the attack that is best for the buyer. {plot.caption}"
     )
     return Plot(plot.name, plot.title, caption, plot.draw)
 
@@ -152,6 +155,7 @@ def _learning(summary: AuditSummary, trained: Mapping[str, Any]) -> Plot:
         legend_above(figure)
 
     caption = (
-        "This is the mean utility in the training games, in which the buyer also tries random bids."
+        "Each curve is the buyer's mean utility in the training games, in which the buyer also "
+        "tries random bids."
     )
     return Plot("learning", "Learning curves", caption, draw)

@@ -9,6 +9,7 @@ from omr_scenarios.reports.audit.tables import attacks_table, sellers_table
 from omr_scenarios.reports.audit.verdicts import few_rounds, twin_verdicts, verdict_on
 from omr_scenarios.reports.audit.wording import (
     SCOPE,
+    attacks_named,
     control_sentence,
     is_failed,
     limits,
@@ -21,6 +22,8 @@ from omr_scenarios.reports.repeat_buyers import alone_table
 from omr_scenarios.reports.wording import further_limits, note, setup_notes, title
 from omr_scenarios.summaries.audit import AuditSummary
 from omr_scenarios.summaries.migrations import read
+
+_DIALS = {"rho": "rho (its chance of learning from a bid)", "delay": "delay before it learns"}
 
 
 def present(result: Reported) -> list[Part]:
@@ -77,11 +80,13 @@ def _next_step(summary: AuditSummary) -> NextStep:
     sellers = summary.sellers.values()
     is_exposed = any(each.verdict.kind == "manipulable" and each.delay is None for each in sellers)
     if is_exposed and not (summary.hardening or summary.certifying):
-        return NextStep("To try a remedy, add --harden or --certify.")
+        return NextStep("To try a defence against lies, add --harden or --certify.")
     facts = {key for seller in sellers for key in seller.model_fields_set}
-    dials = " or ".join(dial for dial in ("rho", "delay") if dial in facts)
+    dials = " or ".join(words for dial, words in _DIALS.items() if dial in facts)
     if dials and not (summary.hardening or summary.certifying):
-        return NextStep(f"To see whether another {dials} would earn more, run `omr frontier`.")
+        return NextStep(
+            f"To see whether the seller would earn more with another {dials}, run `omr frontier`."
+        )
     return NextStep("To rank sellers by their revenue when buyers lie, run `omr compare`.")
 
 
@@ -95,20 +100,22 @@ def _limits(summary: AuditSummary) -> list[str]:
         ]
         if alike and summary.seeds > 1:
             lines.append(
-                f"Against {name}, {listed(alike, 'and')} gained the same in every episode, so the "
-                "interval has zero width. A rare random event may still change the gain, and "
-                f"simply not have occurred in {episodes}."
+                f"Against the seller {name}, the gain from {attacks_named(alike)} was the same in "
+                "every episode, so its confidence interval has zero width. The true gain may still "
+                f"differ, because of a rare random event that did not occur in these {episodes}."
             )
         if any(figures.unseen for figures in seller.methods.values()):
             lines.append(
-                f"{name} learns from so few bids that {episodes} may not include the rare cases "
-                "in which a lie changes its later prices. To allow for those, the upper end of "
-                "each gain's interval is raised, but not above SUM's proven bound on any gain."
+                f"The seller {name} learns from so few bids that {episodes} may not include the "
+                "rare cases in which a lie changes later prices. To allow for those cases, the "
+                "upper end of each confidence interval for the buyer's gain is raised. It is never "
+                "raised above the most that any lie is proven to gain against this seller."
             )
         if seller.bound is not None and seller.bound.vacuous:
             size = bound(seller.bound.gain * summary.value_scale, upper=True, digits=3)
             lines.append(
-                f"{capitalised(seller.bound.name)} proven bound on the gain against {name} is "
-                f"{size}. That is vacuous: the buyer would gain no more if every good were free."
+                f"{capitalised(seller.bound.name)} proven bound on the buyer's gain from lying to "
+                f"the seller {name} is {size}. That bound rules nothing out, since the buyer would "
+                "not gain more than that even if every good were free."
             )
     return [*lines, SCOPE]

@@ -43,15 +43,19 @@ def ties_sentence(seller: Findings, summary: Setup) -> str:
     elif figures.revenue_range is None:
         cause = "The lies that were found give the buyer about the same utility as truthful bids."
     elif figures.facts.get("refuses_ties"):
-        cause = "When a price equals the buyer's value, buying and refusing tie for the buyer."
+        cause = (
+            "When a price equals the buyer's value, the buyer is indifferent between buying and "
+            "not buying."
+        )
     else:
         cause = (
             "Some lies here cost the buyer nothing, because they lose no purchase, but they pay "
             "off only much later. A buyer may or may not bother with them."
         )
     return (
-        f"{cause} Depending on the buyer's choice, revenue may be anything from {lower} to {upper} "
-        "per round, and the lower figure is reported."
+        f"{cause} Depending on which of these the buyer chooses, the seller's revenue may be "
+        f"anything from {lower} to {upper} per round. The lower figure is reported as its revenue "
+        "under attack."
     )
 
 
@@ -86,6 +90,6 @@ def coarse_sentence(cases: Iterable[AuditSummary]) -> str:
     largest = dict(sorted(advised))
     flags = " ".join(f"--set audit.{name}={budget:_}" for name, budget in largest.items())
     return flags and (
-        "To stay within its budget, the search for lies was coarse, and may have missed a better "
-        f"one. For a finer and slower search, add {flags}."
+        "To stay within its computing budget, the search for lies was coarse, and may have missed "
+        f"a lie that gains the buyer more. For a finer and slower search, add {flags}."
     )

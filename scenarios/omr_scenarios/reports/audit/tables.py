@@ -41,7 +41,9 @@ def sellers_table(summary: AuditSummary) -> Table:
         )
     remarks = [utility_caption(summary)]
     if any(seller.verdict.at_most is None for seller in summary.sellers.values()):
-        remarks.append("Without a proven bound, a better attack may exist.")
+        remarks.append(
+            "Without a proven bound on the gain, an attack that is better for the buyer may exist."
+        )
     if any(row[4] == _UNKNOWN for row in rows):
         remarks.append(_WHY_UNKNOWN)
     header = [
@@ -89,8 +91,8 @@ def _gain(seller: AuditedSeller, figures: MethodResult, scale: float, star: str 
 def _remarks(summary: AuditSummary, rows: list[list[str]]) -> str:
     sellers = summary.sellers.values()
     remarks = [
-        "An attack is a method that searches for the buyer's best strategy. Each strategy is "
-        f"scored on {counted(summary.seeds, 'episode')} that the search did not use."
+        "An attack is a method that searches for the buyer's best strategy. The strategy that it "
+        f"finds is scored on {counted(summary.seeds, 'episode')} that the search did not use."
     ]
     tried = max(len(each.sampled) for each in sellers)
     if tried > 1 and any(each.verdict.shown_by in each.sampled for each in sellers):
@@ -105,5 +107,8 @@ def _remarks(summary: AuditSummary, rows: list[list[str]]) -> str:
     if any(row[3] == "0*" for row in rows):
         remarks.append("A star means that the attack found nothing better than truthful bids.")
     if any(each.exact for each in sellers):
-        remarks.append("The truthful and exact rows are expectations, with no sampling error.")
+        remarks.append(
+            "The rows for truthful bids and for the exact method are computed as exact "
+            "expectations, so they have no sampling error."
+        )
     return " ".join(remarks)

@@ -74,7 +74,7 @@ def verdict_on(summary: AuditSummary, name: str, plays: Mapping[str, Any]) -> Ve
     if summary.repeat_buyers:
         closing.append(alone_sentence(summary, name))
     if outside := seller.outside_assumptions:
-        closing.append(f"This game is outside its assumptions: {outside}.")
+        closing.append(f"This game is outside the seller's assumptions: {outside}.")
     if verdict.kind == "manipulable":
         sentences = [*_manipulation(summary, seller, plays), ceiling, *closing]
         return Verdict(name, " ".join(filter(None, sentences)), "bad")
@@ -104,28 +104,32 @@ def _twin_verdict(
     summary: AuditSummary, name: str, subject: str, figures: Hardening, totals: bool
 ) -> Verdict:
     plain, twin = summary.sellers[name], summary.sellers[figures.twin]
-    precision, unit = revenue_precision(summary, totals=totals), "" if totals else " per round"
+    precision, unit = (
+        revenue_precision(summary, totals=totals),
+        " in total" if totals else " per round",
+    )
 
     def change(paired: Interval, old: Interval, new: Interval) -> str:
         """The two revenues and not their difference, which rounding would make disagree."""
         if paired.ends[0] <= 0 <= paired.ends[1]:
-            return "makes no clear difference"
+            return "makes no clear difference to revenue"
         verb = "raises" if new.mean > old.mean else "lowers"
         before, after = precision.mean(old), precision.mean(new)
         if before == after:
             return f"{verb} revenue only slightly, and leaves it at about {after}{unit}"
         return f"{verb} revenue from {before} to {after}{unit}"
 
-    rounds = "rounds bids down at random, " * bool(twin.grain)
+    rounds = "rounds bids down by a small random amount, " * bool(twin.grain)
     sentences = [
-        f"the variant {figures.twin} {rounds}waits {counted(twin.delay or 0, 'round')} before it "
-        f"learns from a bid, and posts a random price in {100 * (twin.epsilon or 0):g}% of rounds.",
-        "With truthful buyers, this "
+        f"its protected variant {figures.twin} {rounds}waits {counted(twin.delay or 0, 'round')} "
+        f"before it learns from a bid, and posts a random price in {100 * (twin.epsilon or 0):g}% "
+        "of rounds.",
+        "With truthful buyers, this protection "
         f"{change(figures.cost, plain.truthful.revenue, twin.truthful.revenue)}.",
     ]
     if figures.saving is not None and plain.strategic and twin.strategic:
         saving = change(figures.saving, plain.strategic.revenue, twin.strategic.revenue)
-        sentences.append(f"With a strategic buyer, it {saving}.")
+        sentences.append(f"With a buyer who lies, the protection {saving}.")
     if not twin.learns:
         sentences.append(
             "The game is too short for that delay, so the variant learns next to nothing. It needs "
@@ -133,8 +137,8 @@ def _twin_verdict(
         )
     elif _LONG_WAIT < (wait := (twin.delay or 0) / summary.rounds) < 1 and figures.cost.ends[0] > 0:
         sentences.append(
-            f"It posts its opening prices for the first {wait:.0%} of the game, so better "
-            "opening prices or a longer game would lower that cost."
+            f"The variant has learnt nothing during the first {wait:.0%} of the game, so better "
+            "starting prices or a longer game would reduce the revenue that it loses."
         )
     pays = twin.learns and figures.saving is not None and figures.saving.ends[0] > 0
     return Verdict(subject, " ".join(sentences), "good" if pays else "neutral")
@@ -160,9 +164,12 @@ def _no_proof(summary: AuditSummary, name: str) -> str:
         return ""
     controls = summary.controls.get(name)
     if not controls or is_failed(controls):
-        return "This is not a proof, and a better attack may exist."
+        return "This does not prove that no lie pays, as a better attack may exist."
     others = listed(list(dict.fromkeys(each.seller for each in controls.values())), "or")
-    return f"This is not a proof, although each attack tried does find a gain against {others}."
+    return (
+        "This does not prove that no lie pays. As a check, each attack was also run against "
+        f"{others}, and did find a gain there."
+    )
 
 
 def _among(summary: AuditSummary) -> str:
@@ -200,7 +207,8 @@ def _manipulation(
     )
     is_brief = len(how) <= _BRIEF_STRATEGY
     return [
-        f"manipulable{since}: gain of at least {at_least(least, gain, scale)}{_among(summary)}.",
+        f"manipulable{since}: gain of at least {at_least(least, gain, scale)} in "
+        f"utility{_among(summary)}.",
         f"By {how}, {effect}" if is_brief else f"{capitalised(effect)} It does so by {how}.",
         _from_first_lie(figures, summary) if late is None else "",
         _revenue(summary, seller, method),
@@ -246,8 +254,10 @@ def _at_most(summary: AuditSummary, seller: AuditedSeller) -> str:
         size, proof = bound(most, upper=True, digits=3), f"{seller.bound.name} proven bound"
         among = ""
     else:
-        size, proof, among = bound(most, upper=True), "the exact method", _among(summary)
-    text = f"By {proof}, no strategy{among} adds more than {size} to the buyer's utility{since}."
+        size, proof, among = bound(most, upper=True), "an exact calculation", _among(summary)
+    text = (
+        f"By {proof}, no strategy{among} adds more than {size} to the buyer's total utility{since}."
+    )
     if verdict.kind == "gain at most":  # this sentence then opens the verdict
         text = f"gain at most {size} for any strategy{among}, by {proof}{since}."
     if verdict.bounded_by != "bound" and seller.exact and seller.exact.upper_bound:
@@ -263,10 +273,10 @@ def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
     earned, most = (a_round(sellers[each].truthful.revenue, summary) for each in (name, richest))
     when = "from truthful bids"
     if summary.buyers > 1:
-        when = f"while {who(summary)} is truthful"
+        when = f"when {who(summary)} bids truthfully"
     earns = f"earns {earned} per round {when}"
     if most != earned:
-        earns += f", where {richest} earns {most}"
+        earns += f", whereas {richest} earns {most}"
     if not sellers[name].learns:
         return f"But the delay leaves the seller next to no time to learn: it {earns}."
     if sellers[name].rho is None or truthful.updates is None:
@@ -276,7 +286,7 @@ def _cost_of_robustness(summary: AuditSummary, name: str) -> str:
     if updates == summary.rounds:
         learns = "learns from every bid"
     if updates == 0:
-        beyond = " beyond the history" * bool(summary.history)
+        beyond = " during the game" * bool(summary.history)
         return (
             f"But SUM has hardly learnt{beyond}: it uses about 0 of the {summary.rounds:,} bids, "
             f"and {earns}."

@@ -9,7 +9,10 @@ from omr_scenarios.summaries.audit import Control, FirstLie, MethodResult, Setup
 from omr_scenarios.summaries.base import Interval
 
 _LATE_WEIGHT = 0.75  # of the round of a first lie, against that of the first round
-SCOPE = "These findings hold only for this market, this number of rounds and this discount."
+SCOPE = (
+    "These findings hold only for this market, this number of rounds and this discount factor of "
+    "the buyers."
+)
 
 
 def revenue_precision(summary: Setup, *, totals: bool = False) -> Precision:
@@ -41,6 +44,10 @@ def who(summary: Setup) -> str:
     return f"the cartel of buyers {listed(list(names), 'and')}"
 
 
+def attacks_named(names: list[str]) -> str:
+    return f"the {listed(names, 'and')} attack{'s' * (len(names) > 1)}"
+
+
 def within_proof(gain: Interval, most: float | None) -> Interval:
     """An interval says nothing past a proven bound."""
     if most is None or gain.high is None or not gain.mean <= most < gain.high:
@@ -62,20 +69,24 @@ def control_sentence(controls: Mapping[str, Control], scale: float) -> str:
         if control.succeeded:
             size = share(control.gain, control.truthful_utility.mean)
             found.setdefault(control.seller, []).append(
-                f"{method} gained {size or plus_minus(control.gain, scale)}"
+                f"{size or plus_minus(control.gain, scale)} with the {method} attack"
             )
     same = "the same policy was also played"
     if any(control.budget for control in controls.values()):
         attacks = "attack was" if len(controls) == 1 else "attacks were"
-        same = f"the same {attacks} also run, on the same budget,"
-    sentences = [f"{same} against a seller that lies are known to exploit."]
-    sentences += [f"Against {seller}, {listed(gains, 'and')}." for seller, gains in found.items()]
+        same = f"the same {attacks} also run, with the same computing budget,"
+    sentences = [f"{same} against a seller for which lying is known to pay the buyer."]
+    sentences += [
+        f"Against {seller}, the buyer's gain in utility was {listed(gains, 'and')}."
+        for seller, gains in found.items()
+    ]
     if any(control.undecided for control in controls.values()):
-        sentences.append("There were too few episodes to be sure of that.")
+        sentences.append("There were too few episodes to be sure that this gain is real.")
     if missed := [method for method, control in controls.items() if not control.succeeded]:
         sentences.append(
-            f"Even against {controls[missed[0]].seller}, {listed(missed, 'and')} showed no gain, "
-            f"so {'its' if len(missed) == 1 else 'their'} failure to gain here says little."
+            f"Even against {controls[missed[0]].seller}, {attacks_named(missed)} showed no gain, "
+            f"so {'its' if len(missed) == 1 else 'their'} failure to gain against the audited "
+            "seller says little."
         )
     return " ".join(sentences)
 
@@ -86,8 +97,8 @@ def is_failed(controls: Mapping[str, Control]) -> bool:
 
 def utility_caption(summary: Setup) -> str:
     text = (
-        "Gain is the extra utility from lying. Utility is value minus price, discounted by "
-        f"{summary.discount:g} per round"
+        "Gain is the buyer's extra utility from lying. Utility is value minus price, summed over "
+        f"purchases and discounted by {summary.discount:g} per round"
     )
     if summary.discount_from > 1:
         text += f", starting from round {summary.discount_from:,}, in which the buyer first bids"
@@ -115,8 +126,8 @@ def left_out_sentences(left_out: Mapping[str, str]) -> list[str]:
     for method, reason in left_out.items():
         sharing.setdefault(reason, []).append(method)
     return [
-        f"The default attack{'s' * (len(names) > 1)} {listed(names, 'and')} did not run, because "
-        f"{reason.replace('it ', 'each ', len(names) > 1 and reason.startswith('it '))}."
+        f"The default attack{'s' * (len(names) > 1)} named {listed(names, 'and')} did not run, "
+        f"because {reason.replace('it ', 'each ', len(names) > 1 and reason.startswith('it '))}."
         for reason, names in sharing.items()
     ]
 
@@ -134,8 +145,9 @@ def small_budget_sentences(names: list[str]) -> list[str]:
     if not names:
         return []
     return [
-        f"The attacks on {listed(names, 'and')} had small budgets, because a proof already limits "
-        "any gain to under 0.5% of the buyer's utility."
+        f"The attacks on the seller{'s' * (len(names) > 1)} {listed(names, 'and')} had small "
+        "computing budgets, because a proof already limits the gain from any lie to under 0.5% of "
+        "the buyer's utility."
     ]
 
 
@@ -150,8 +162,8 @@ def limits(summary: Setup) -> list[str]:
     if cartel is not None:
         lines.append(
             "A cartel is treated as one buyer, who bids in all its members' rounds and is as "
-            "patient as the most patient of them. Whether each member would stay in it is a "
-            "question for `omr equilibria`."
+            "patient as the most patient of them. This report does not check whether a member "
+            "would gain by leaving the cartel. To study that, run `omr equilibria`."
         )
     if summary.buyers > len(cartel or [0]):
         lines.append(
@@ -160,7 +172,7 @@ def limits(summary: Setup) -> list[str]:
         )
     if summary.table is not None:
         lines.append(
-            f"{RECORDED_BIDS} The lying buyer knows the whole table in advance, which a real one "
-            "would not."
+            f"{RECORDED_BIDS} The lying buyer knows every row of the table of bids in advance, "
+            "which a real buyer would not."
         )
     return lines

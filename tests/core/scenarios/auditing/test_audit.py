@@ -61,12 +61,15 @@ def test_the_bakery_fails_against_sum_and_is_told_why(bakery):
     # rho is 0.01 * 0.25^5 / 2.97, so the bound is 100 * 0.25^5 / 3 = 0.032552.
     assert "sum: no gain found by the plan, forecast, search or learn attack." in text
     assert (
-        "By SUM's proven bound, no strategy adds more than 0.0326 to the buyer's utility." in text
+        "By SUM's proven bound, no strategy adds more than 0.0326 to the buyer's total utility."
+        in text
     )
     assert "SUM has hardly learnt: it uses about 0 of the 200 bids" in text
-    assert "earns 0.309 per round from truthful bids, where omr earns 0.655" in text
-    assert "Control for sum: the same attacks were also run, on the same budget," in text
-    assert "Against omr, plan gained +2" in text
+    assert "earns 0.309 per round from truthful bids, whereas omr earns 0.655" in text
+    assert (
+        "Control for sum: the same attacks were also run, with the same computing budget," in text
+    )
+    assert "Against omr, the buyer's gain in utility was +2" in text
     for method, control in summary["controls"]["sum"].items():
         assert control["gain"] == summary["sellers"]["omr"]["methods"][method]["gain"]
 
@@ -116,8 +119,10 @@ def test_methods_never_beat_the_exact_gain_and_come_near_it():
         assert exact["low"] == exact["mean"] == exact["high"] == pytest.approx(reference, abs=2e-6)
         assert all(gain["low"] <= exact["mean"] for gain in sampled)
         assert max(gain["mean"] for gain in sampled) >= 0.9 * exact["mean"]
-    assert "manipulable: gain of at least 1.261 among the allowed bids" in prose(result)
-    assert "adds more than 0.2704 to the buyer's utility. That is an upper bound" in prose(result)
+    assert "manipulable: gain of at least 1.261 in utility among the allowed bids" in prose(result)
+    assert "adds more than 0.2704 to the buyer's total utility. That is an upper bound" in prose(
+        result
+    )
 
 
 def test_an_upper_bound_alone_never_convicts():
@@ -168,7 +173,7 @@ def test_a_control_has_the_same_budget_and_admits_failure():
     assert "lowest bid" in control["seller"]
     assert "Against OMR" not in prose(audit(stuck))
     assert control["gain"]["mean"] == pytest.approx(0.75 * (0.9 - 0.9**12) / 0.1)
-    assert "its failure to gain here says little" in prose(
+    assert "its failure to gain against the audited seller says little" in prose(
         audit(small("omr", buyers__0__discount=0))
     )
 
@@ -179,7 +184,7 @@ def test_a_users_seller_is_audited_on_a_smaller_budget():
     # Truthful: 0.25 in round 1, and then nothing. Bidding 0: free goods from round 2.
     gain = 0.75 * sum(0.5**t for t in range(1, 6)) - 0.25
     assert result.summary["sellers"]["<b>$x"]["verdict"]["at_least"] == pytest.approx(gain)
-    assert "so the interval has zero width" in prose(result)
+    assert "so its confidence interval has zero width" in prose(result)
     budgets = [
         ATTACKS["search"].default_budget(problem_of(each, name))
         for each, name in ((scenario, "<b>$x"), (small("omr", rounds=600), "omr"))

@@ -26,7 +26,7 @@ def test_each_point_is_the_audit_at_that_rho():
         assert (point["truthful"], point["methods"]) == (alone["truthful"], alone["methods"])
     assert traced["points"][0]["best"]["method"] == "truthful"
     assert traced["points"][-1]["best"]["gain"] == traced["points"][-1]["methods"]["search"]["gain"]
-    assert "no gain was found by the search attack at rho 0.0000362" in prose(result)
+    assert "no gain was found by the search attack at rho = 0.0000362" in prose(result)
 
 
 def test_the_best_rho_is_judged_against_the_best_response():
@@ -60,7 +60,7 @@ def test_the_exact_frontier_has_the_reference_gain():
 
 def test_a_frontier_without_any_gain_has_a_control():
     result = frontier(small("sum"), rhos=[1e-6])
-    assert "search gained +" in prose(result)
+    assert "the buyer's gain in utility was +" in prose(result)
 
 
 def test_a_frontier_needs_sum():

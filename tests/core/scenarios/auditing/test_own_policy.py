@@ -30,7 +30,7 @@ def test_its_lead_over_the_best_attack_is_paired_by_episode():
     assert (own["lead"]["low"], own["lead"]["high"]) == pytest.approx(tuple(interval))
     text = " ".join(str(result).split())
     assert "half_the_value (scripted)" in text
-    assert "is below that of the best attack, search" in text
+    assert "is below that of search, the attack that is best for the buyer" in text
 
 
 def test_against_the_exact_method_and_against_none():

@@ -53,7 +53,10 @@ def test_attacks_that_agree_give_no_warning(monkeypatch):
 def test_a_plan_that_search_beats_is_reported(monkeypatch):
     playing(monkeypatch, plan=Truthful(), search=Underbid(cap=0.25, until=6))
     warnings = warnings_of(small("omr"), methods=["plan", "search"])
-    assert "disagree widely: plan found less than half of the gain that search did" in warnings
+    assert (
+        "disagree widely: plan found less than half of the gain for the buyer that the search"
+        in warnings
+    )
     assert "The simpler search attack gained more than plan" in warnings
 
 
@@ -75,7 +78,7 @@ def test_a_rising_curve_is_reported_if_it_could_pass_the_best_attack(
     monkeypatch.setattr(ATTACKS["learn"], "run", lambda *given: Strategy(Truthful(), curve=curve))
     scenario = small(sellers={"mine": Lagging(1)}, seeds=4)
     warnings = warnings_of(scenario, "mine", methods=["search", "learn"])
-    assert ("curve of learn was still rising" in warnings) == warns
+    assert ("curve of the learn attack was still rising" in warnings) == warns
 
 
 def test_a_learner_that_was_replaced_by_truthful_bids_is_named_in_the_details(monkeypatch):
@@ -166,7 +169,7 @@ def test_a_comparison_runs_every_default_attack_and_spends_little_on_a_proven_se
         budgets[name] = seller["methods"]["learn"]["budget"]["learn_iterations"]
         assert seller["small_budget"] == (name == "sum")
     assert budgets["sum"] < budgets["omr"] / 2
-    assert "The attacks on sum had small budgets" in prose(result)
+    assert "The attacks on the seller sum had small computing budgets" in prose(result)
     assert result.summary["left_out"] == {}
 
 

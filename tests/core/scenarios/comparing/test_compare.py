@@ -40,8 +40,8 @@ def test_a_comparison_has_the_audits_figures_and_repeats(tmp_path):
     assert result.summary["ranking"] == ["fixed", "sum", "omr"]
     for name, seller in audit(scenario).summary["sellers"].items():
         assert result.summary["sellers"][name] == seller
-    assert "fixed earns most against the best attack found" in prose(result)
-    assert "limits what any lie gains, sum earns most" in prose(result)
+    assert "fixed earns most when buyer 0 uses its most profitable attack" in prose(result)
+    assert "can gain by lying, sum earns most" in prose(result)
     result.save(tmp_path / "out")
     ran = CliRunner().invoke(app, ["compare", str(tmp_path / "out"), "--json"])
     assert json.loads(ran.stdout)["sellers"] == result.summary["sellers"]
@@ -69,7 +69,7 @@ def test_the_frontier_turns_the_delay():
     (traced,) = result.summary["sellers"].values()
     kinds = {point["delay"]: point["verdict"]["kind"] for point in traced["points"]}
     assert kinds == {0: "manipulable", 12: "no gain found"}
-    assert "delay 12 earned the seller most" in prose(result)
+    assert "the seller earns most at delay = 12" in prose(result)
     revenue, gain = result.figures()["frontier"].axes
     assert -2 < gain.get_xlim()[0] < 0
     assert list(gain.get_xticks()) == [0, 12]
@@ -81,7 +81,7 @@ def test_the_frontier_shows_the_gain_that_its_verdict_rests_on():
     (point,) = result.summary["sellers"]["sum"]["points"]
     point["best"] = point["best"] | {"method": "plan", "gain": {"mean": 0, "low": -1, "high": 1}}
     assert " 1 search " in prose(result)
-    assert "not always the one with the largest gain" in prose(result)
+    assert "not always the strategy in the gain column" in prose(result)
     (drawn,) = result.figures()["frontier"].axes[1].lines[0].get_ydata()
     assert drawn == point["methods"]["search"]["gain"]["mean"] > 0
 
@@ -122,7 +122,7 @@ def test_strategic_regret_is_the_optimum_less_the_audits_revenue():
         revenue = alone["omr"]["methods"]["plan"]["revenue"]["mean"]
         assert point["mean_regret"]["lower"] == pytest.approx(point["optimum"]["lower"] - revenue)
     assert result.scenario["audit"]["defaults"] == LATEST.number
-    assert "omr, strategic: at T = 30 the lies that gain the buyer most take" in prose(result)
+    assert "omr, strategic: in a game of T = 30 rounds, the seller's total" in prose(result)
     (plain, lied_to), _ = result.figures()["regret"].axes[0].get_legend_handles_labels()
     assert plain.get_color() == lied_to.get_color()
     assert (plain.get_fillstyle(), lied_to.get_fillstyle()) == ("full", "none")
@@ -136,7 +136,7 @@ def test_a_sweep_of_audits_has_the_strategic_revenue():
     result = sweep(scenario, {"seed": [0]}, audit=True, workers=1)
     expected = audit(scenario).summary["sellers"]["omr"]["strategic"]["revenue"]["mean"]
     assert result.summary["rows"][0]["strategic_revenue"] == expected
-    assert "From a strategic buyer it earns" in prose(result)
+    assert "When the buyer lies, the seller earns" in prose(result)
 
 
 @pytest.fixture

@@ -115,18 +115,18 @@ def late(inner, **options):
 @pytest.mark.parametrize(
     ("seller", "changes", "reason"),
     [
-        (OMR(experts=PRICES), {}, "nothing is proven"),
-        (Altered(LastBid(), max_discount=0.5), {}, "nothing is proven"),
-        (late(LastBid()), {}, "only around OMR or SUM"),
-        (late(OMR(experts=Regression())), {}, "may depend on bids"),
-        (late(OMR(experts=Sketch(particles=8))), {}, "may depend on bids"),
-        (late(OMR(experts=Shifted())), {}, "may depend on bids"),
-        (late(OMR(experts=PRICES, algorithm=AdaHedge())), {}, "learns by AdaHedge"),
+        (OMR(experts=PRICES), {}, "no proof keeps bids near"),
+        (Altered(LastBid(), max_discount=0.5), {}, "no proof keeps bids near"),
+        (late(LastBid()), {}, "inside to be OMR or SUM"),
+        (late(OMR(experts=Regression())), {}, "may change with the bids"),
+        (late(OMR(experts=Sketch(particles=8))), {}, "may change with the bids"),
+        (late(OMR(experts=Shifted())), {}, "may change with the bids"),
+        (late(OMR(experts=PRICES, algorithm=AdaHedge())), {}, "uses AdaHedge"),
         (late(OMR(experts=PRICES), epsilon=0, delay=9), {}, "no random prices"),
         (late(OMR(experts=PRICES)), {"market": markets.Reactive(base=BAKERY)}, "reacts"),
-        (SUM(experts=PRICES, rho=1), {}, "vacuous here (optimal bids may be anywhere"),
+        (SUM(experts=PRICES, rho=1), {}, "vacuous here (it allows optimal bids to be any distance"),
         (Certified(LastBid(), max_discount=0.5), {"discount": 0.99}, "above its max_discount"),
-        (Certified(LastBid(), max_discount=0.5, delay=20), {}, "and leave nothing"),
+        (Certified(LastBid(), max_discount=0.5, delay=20), {}, "could leave no revenue"),
     ],
 )
 def test_it_says_why_there_is_no_floor(seller, changes, reason):

@@ -122,7 +122,7 @@ def test_says_so_when_there_is_none():
     found = result.summary["sellers"]["pennies"]
     assert (found["equilibria"], found["undecided"], found["menu_regret"]) == ([], [], None)
     assert found["closest"]["gain"]["mean"] == pytest.approx(0.8 * 0.99**2, abs=0.02)
-    assert "no pure equilibrium among 4 strategy profiles" in str(result)
+    assert "no pure equilibrium among the 4 strategy profiles" in str(result)
 
 
 def test_too_few_episodes_leave_it_open():

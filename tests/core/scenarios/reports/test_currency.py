@@ -69,10 +69,13 @@ def test_advice_gives_small_lies_and_the_floors_distance_in_currency():
         workers=1,
     )
     text = prose(result)
-    assert re.search(r"who bid within £[\d.]+ of their values", text)
+    assert re.search(r"bid within £[\d.]+ of their values", text)
     assert result.summary["sellers"]["sum"]["small_lies"]["delta"] * 2000 == 125
     assert "bidding £125 under the value" in text
-    assert re.search(r"With truthful buyers, this \w+ revenue from £[\d,]+ to £[\d,]+\.", text)
+    assert re.search(
+        r"With truthful buyers, this protection \w+ revenue from £[\d,]+ to £[\d,]+ in total\.",
+        text,
+    )
     assert "delayed-certified" not in text
 
     table = next(part for part in present(result) if isinstance(part, Table))

@@ -24,7 +24,7 @@ PARTS = [
 def test_details_come_last_and_only_on_request():
     short, whole = to_text(PARTS, details=False), to_text(PARTS)
     assert "a detail" not in short and "Figures" in short
-    assert short.endswith("Next: Try this. Add --details to see the rest of this report.\n")
+    assert short.endswith("Next: Try this. Add --details for the full report.\n")
     assert whole.index("Figures") < whole.index("a detail") < whole.index("Try this.")
     assert "--details" not in whole and "Empty" not in whole
     assert "--details" not in to_text(PARTS[:3], details=False)
@@ -63,7 +63,7 @@ def test_text_is_as_wide_as_columns_says(columns, width, monkeypatch):
     [
         ({}, "did not run, because other methods were asked for"),
         ({"audit__bids": [0.5, 1]}, "Other bids may gain more"),
-        ({"rounds": 1}, "its failure to gain here says little"),
+        ({"rounds": 1}, "its failure to gain against the audited seller says little"),
         ({"buyers": [{"discount": 0.9, "count": 2}]}, "Only buyer 0 changes its bids"),
         ({"rounds": 400, "seeds": 10}, "optimised only the first part of the game"),
     ],
@@ -86,5 +86,5 @@ def test_a_control_speaks_of_a_budget_only_if_there_is_one():
         )
         return control_sentence({"mine": control}, 1.0)
 
-    assert "on the same budget" in said({"search_episodes": 9})
-    assert "budget" not in said({}) and "Against OMR, mine gained +50%." in said({})
+    assert "with the same computing budget" in said({"search_episodes": 9})
+    assert "budget" not in said({}) and "was +50% with the mine attack." in said({})

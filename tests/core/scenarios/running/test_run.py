@@ -93,7 +93,7 @@ def test_flags_and_json():
 
 def test_the_table_reads_plainly():
     printed = " ".join(omr("run", "bakery", "--details").stdout.split())
-    assert "omr: earns 131.0 in all, or 0.655 per round" in printed
+    assert "omr: earns 131.0 in total, or 0.655 per round" in printed
     assert "so it has hardly learnt" in printed
     assert "vacuous" in printed
 
@@ -153,7 +153,7 @@ def test_replay_reports_in_the_files_currency(tmp_path):
     ]
     assert 0.9 * best < sellers["omr"]["revenue"]["mean"] * 2000 < best
     printed = omr("replay", path, *flags).stdout
-    assert f"earns {round(sellers['omr']['revenue']['mean'] * 2000, -3):,.0f} in all" in printed
+    assert f"earns {round(sellers['omr']['revenue']['mean'] * 2000, -3):,.0f} in total" in printed
     paper = omr_json("replay", path, *flags, "--experts", "sketch", "--seller", "omr")
     assert "Hedge over 1,024 particles" in paper["sellers"]["omr"]["description"]
 
@@ -184,7 +184,7 @@ def test_a_table_in_detail(tmp_path):
     listed = omr_json(*replay, "--features", "item,size", "--out", tmp_path / "out")
     assert omr_json(*replay, "--features", "item", "--features", "size") == listed
     printed = " ".join(omr("run", tmp_path / "out", "--details").stdout.split())
-    assert "0.0625 of sum means 50.00" in printed
+    assert "sum, a bid within 0.0625 of the value is therefore within 50.00" in printed
     assert "sum learns from a bid in only a few of these episodes" in printed
     assert "sum-fast learns from a bid in only" not in printed
     quick = "--method", "search", "--set", "audit.search_episodes=100", "--seller", "omr"

@@ -161,10 +161,13 @@ def test_the_report_against_figures_by_hand(tmp_path):
     assert result.summary["best_flat"] == pytest.approx({"price": 1 / 3, "revenue": 903 / 3})
     printed = plainly(result)
     assert (
-        "best single price: charging everyone 10.000 earns 9,030 in all, or 10.0 per round"
+        "best single price: charging everyone 10.000 earns 9,030 in total, or 10.0 per round"
         in printed
     )
-    assert "0% of what the best single price earns. In 100% of rounds its price was 0" in printed
+    assert (
+        "0% of what the best single price in hindsight earns. In 100% of rounds its price was 0"
+        in printed
+    )
     assert printed.count("its price was 0") == 1
     assert "regular 3 90.00 45.00" in printed
 
@@ -210,7 +213,7 @@ def test_warnings_come_first_and_sums_are_exact():
     printed = plainly(omr_scenarios.replay(frame, value="bid", seeds=1, overrides=sellers))
     assert printed.index("Warning: The column 'currency'") < printed.index("fixed: earns")
     assert printed.count("several currencies") == 1
-    assert "earns 28,007,000 in all" in printed and "That rule earns 28,007,000 " in printed
+    assert "earns 28,007,000 in total" in printed and "That rule earns 28,007,000 " in printed
 
 
 def test_an_earlier_reading_keeps_its_rows_and_warns_of_a_misreading(tmp_path):
@@ -231,9 +234,9 @@ def test_a_file_that_only_the_latest_reading_accepts_gets_that_advice(tmp_path):
 
 def test_a_share_of_the_optimum_is_given_only_where_it_is_known():
     result = omr_scenarios.load_result(FIXTURES / "results-format-1" / "replay")
-    assert "of what the best fixed linear pricing rule earns" in plainly(result)
+    assert "of what the best fixed linear pricing rule in hindsight earns" in plainly(result)
     result.summary["optimum"]["upper"] *= 2
-    assert "of what the best fixed linear pricing rule earns" not in plainly(result)
+    assert "of what the best fixed linear pricing rule in hindsight earns" not in plainly(result)
     assert "too far apart" in plainly(result)
 
 
@@ -256,15 +259,16 @@ def test_each_sellers_own_distance_is_put_in_currency():
         "none": seller(None),
     }
     (notes,) = setup_notes({"sellers": sellers, "value_scale": 200.0, "table": None})
-    assert notes.lines[-1].endswith("the 0.659 of a means 131.8; the 0.01 of b means 2.000.")
-    assert notes.lines[1].endswith("outside its assumptions: values vary.")
+    assert "a, a bid within 0.659 of the value is therefore within 131.8 of" in notes.lines[-1]
+    assert "b, a bid within 0.01 of the value is therefore within 2.000 of" in notes.lines[-1]
+    assert notes.lines[1].endswith("outside the seller's assumptions: values vary.")
 
 
 @pytest.mark.parametrize(
     ("buyers", "start"),
     [
         ([{"kind": "truthful"}], "Buyers bid as the scenario specifies."),
-        ([{"kind": "learning"}], "Buyers were trained just now"),
+        ([{"kind": "learning"}], "Buyers were trained by this command"),
         ([{"kind": "ppo", "path": "p"}, {"kind": "underbid"}], "Some buyers were trained earlier"),
     ],
 )

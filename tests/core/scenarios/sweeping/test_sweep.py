@@ -69,7 +69,9 @@ def test_rows_are_what_single_audits_give():
     assert patient["truthful_revenue"] == alone["truthful"]["revenue"]["mean"]
     assert myopic["gain"] <= 0
     assert "omr: lying pays in 1 of 2 cells" in str(result)
-    assert re.search(r"It is [\d.]+ ± [\d.]+, where truthful bids", " ".join(str(result).split()))
+    assert re.search(
+        r"That gain is [\d.]+ ± [\d.]+, on top of a utility", " ".join(str(result).split())
+    )
     assert list(result.figures()) == ["gain", "revenue"]
 
 
@@ -82,7 +84,9 @@ def test_regret_a_round_is_plotted_against_rounds_on_a_log_axis():
     }
     result = sweep(scenario, {"sellers.<$script$>.price": [0.5, 0.25], "rounds": [400, 4]})
     assert result.summary["rounds"] is None
-    assert "regret per round is 0.25 to 0.50 at 4 rounds" in " ".join(str(result).split())
+    assert "regret per round lies in the range 0.25 to 0.50 in games of 4 rounds" in " ".join(
+        str(result).split()
+    )
     (axes,) = result.figures()["regret"].axes
     assert (axes.get_xlabel(), axes.get_xscale()) == ("rounds", "log")
     lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}

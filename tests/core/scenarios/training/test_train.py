@@ -66,7 +66,7 @@ def test_the_pasted_lines_give_the_scored_buyer():
     assert ran.exit_code == 0 and "omr: manipulable: gain of at least" in ran.stdout
     result = omr_scenarios.load_result("out")
     assert set(result.figures()) == {"bidding_rule", "learning", "prices"}
-    assert f"It plays by {result.summary['rule']}." in " ".join(ran.stdout.split())
+    assert f"buyer plays by {result.summary['rule']}." in " ".join(ran.stdout.split())
     pasted = tomllib.loads(re.search(r"\[\[buyers]]\n(.+ = .+\n)+", ran.stdout)[0])
     seller = result.summary["sellers"]["omr"]
     for label, overrides in ("trained", pasted), ("truthful", {}):
