@@ -90,6 +90,12 @@ def recommendation(cases: Cases, summary: CompareSummary) -> Verdict:
             f"In this replay, {listed(as_good, 'and')} earned about as much as {best} when buyers "
             "lied."
         )
+    for name, case in cases.items():
+        if best in chosen and everywhere and (top := case.ranking[0]) not in everywhere:
+            sentences.append(
+                f"If {name} buyers lie, {top} earns about as much as {best}, but it ranks lower "
+                "against the other kind of buyer."
+            )
     beaten = [name for name, case in cases.items() if _flat_earns_more(case, case.ranking[0])]
     if beaten:
         most = max((_with_lies(cases[name]) for name in beaten), key=lambda each: each.mean)

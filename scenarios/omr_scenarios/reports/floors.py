@@ -54,7 +54,7 @@ def bracket(
     basis = "Judging by one episode" if floor.revenue.low is None else "With 95% confidence"
     text = f"{basis}, expected revenue {unit} is proven at least {written_floor(floor, precision)}"
     if attacked is not None:
-        text += f'; best attack leaves {precision.mean(attacked)} ("best" for the buyer)'
+        text += f"; the buyer's best attack leaves {precision.mean(attacked)}"
     text += f". The proof covers {_covered_buyers(floor.delta, scale)}."
     if (high - low) / 2 > _WIDE_INTERVAL * floor.revenue.mean:
         text += (

@@ -81,7 +81,7 @@ def test_a_menu_and_the_scope_of_its_regret_are_put_into_words():
 def test_a_floor_says_that_it_is_estimated(low, high, opening, is_wide):
     floor = Floor(revenue={"mean": 0.5, "low": low, "high": high}, delta=0.01, by="Hedge")
     text = bracket(floor, 0.6, Precision(1.0, 2), 1.0, "per round")
-    assert text.startswith(opening) and "; best attack leaves 0.60" in text
+    assert text.startswith(opening) and "best attack leaves 0.60" in text
     assert ("--seeds" in text) == is_wide
 
 
@@ -135,3 +135,16 @@ def test_advice_explains_a_gain_that_exceeds_the_sellers_loss(advice_on_lots, ga
     text = prose(dataclasses.replace(advice_on_lots, summary=summary))
     assert "of surplus in total by lying to" in text
     assert ("goods that would have gone unsold" in text) == is_explained
+
+
+def test_advice_names_a_top_seller_that_it_passes_over():
+    result = load_result(FIXTURES / "comparisons-format-1" / "advice")
+    summary = copy.deepcopy(result.summary)
+    behind = {"sum": [3, 3], "flat": [4, 4]}
+    summary["ranking"] = ["delayed", "omr", *behind]
+    summary["places"] = {"delayed": [1, 2], "omr": [1, 2], **behind}
+    summary["impatient"]["ranking"] = ["omr", "delayed", *behind]
+    summary["impatient"]["places"] = {"omr": [1, 1], "delayed": [2, 2], **behind}
+    text = prose(dataclasses.replace(result, summary=summary))
+    assert "deploy omr" in text
+    assert "If patient buyers lie, delayed earns about as much as omr, but it ranks lower" in text
