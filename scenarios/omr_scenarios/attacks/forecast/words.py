@@ -126,8 +126,8 @@ def _rule(rule: Mapping[str, Any], scale: float) -> str:
     if spreads := rule["spreads"]:
         times = f"{abs(spreads):g} times " * (abs(spreads) != 1)
         bid += f" {'plus' if spreads > 0 else 'minus'} {times}the forecast's typical error"
-    if rule["factor"] > 1 or spreads > 0:
-        bid = f"up to {bid}"
+    if (rule["factor"] > 1 or spreads > 0) and rule["share"] == 1:
+        limits.insert(0, "its value")
     if rule["offset"] > 0 or (rule["offset"] and rule["margin"]):
         shift = money(abs(rule["offset"]) * scale)
         threshold += f" {'plus' if rule['offset'] > 0 else 'minus'} {shift}"

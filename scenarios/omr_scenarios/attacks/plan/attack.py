@@ -92,12 +92,14 @@ class PlanAttack(Attack):
         )
 
     def describe(self, record: Record) -> str:
-        """Such as "bidding its value through round 999, then at most 0.3"."""
+        """Such as "bidding its value through round 999, then 0.5 times its value"."""
         stretches, count = record.facts["strategy"]["first"], record.facts["strategy"]["stretches"]
         told = stretches if count <= _TOLD_STRETCHES else stretches[: _TOLD_STRETCHES - 1]
         phrases = []
         for index, stretch in enumerate(told):
             bid = rule_in_words(Rule(*(stretch[key] for key in Rule._fields)), record.value_scale)
+            if count > 1 and bid.startswith("at most"):  # or it might seem to amend the last rule
+                bid = f"its value but {bid}"
             if index + 1 < count:
                 last = stretches[index + 1]["round"] - 1
                 bid += f" {'in' if last == stretch['round'] else 'through'} round {last:,}"
