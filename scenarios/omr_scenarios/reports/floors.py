@@ -27,8 +27,8 @@ _HOW_TO_CERTIFY = (
     "proven."
 )
 _AGAINST_DELAYED = (
-    " That protection adds fewer random prices than the seller delayed posts, so the variants may "
-    "earn more or less than delayed does."
+    " The variants may earn more or less than delayed does: they lose less to random prices, but "
+    "wait longer before they learn."
 )
 _WIDE_INTERVAL = 0.02  # of a floor, as a half-width
 _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
