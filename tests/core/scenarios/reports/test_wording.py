@@ -118,7 +118,7 @@ def test_advice_on_lots_counts_lots_and_leaves_the_auction_out(advice_on_lots):
 def test_advice_says_what_is_not_guaranteed_or_listed(advice_on_lots):
     text, goods = prose(advice_on_lots), advice_on_lots.summary["final_prices"]
     assert "The proof limits the buyers' gain, and does not guarantee any revenue." in text
-    assert "the variants may earn more or less than delayed does" in text
+    assert "The variants may earn more or less than delayed does" in text
     assert re.search(r"leaves it a revenue of [\d.,]+ in total", text)
     assert len(goods) == 20 and "Less common goods, with 4 rows in all, are not listed." in text
 

@@ -16,6 +16,7 @@ from omr_scenarios.attacks.plan.race import Evaluation
 from omr_scenarios.attacks.plan.rollouts import TRUTHFUL, Incumbent, RolloutPool
 from omr_scenarios.attacks.plan.rules import TINY_LIE, CandidateRules
 from support.audits import small
+from support.contextual_sellers import Gradient
 from support.policies import record
 
 CONSTANT = {"kind": "uniform", "low": 0.8, "high": 0.8}
@@ -126,17 +127,6 @@ def test_rollouts_from_a_fork_equal_whole_games_played_with_the_same_plan(discou
             np.testing.assert_array_equal(getattr(rollouts, name)[row], expected)
 
 
-class Follows(omr_env.Seller):
-    def reset(self):
-        self.price = 0.5
-
-    def commit(self, view):
-        return self.price
-
-    def learn(self, view, outcome):
-        self.price = 0.9 * outcome.bid
-
-
 @pytest.mark.parametrize("in_python", [False, True])
 @pytest.mark.parametrize("rule", [Rule(factor=2.0, offset=0.9), Rule(cap=0.01, echo=1.0)])
 def test_rollouts_hold_with_contexts_random_turns_and_another_liar(in_python, rule, monkeypatch):
@@ -148,7 +138,7 @@ def test_rollouts_hold_with_contexts_random_turns_and_another_liar(in_python, ru
         market=omr_env.markets.Linear(dim=2),
         schedule=omr_env.schedules.Random(),
     )
-    seller = Follows() if in_python else OMR(experts=Regression())
+    seller = Gradient() if in_python else OMR(experts=Regression())
     other = Plan([1], [Rule(factor=0.7)])
     incumbent = Incumbent(PlanningProblem(game, seller, [other, Truthful()], 1, 0))
     rows = np.array([[incumbent.number(each)] * 9 for each in (Rule(), rule)])
