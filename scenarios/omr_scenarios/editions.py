@@ -27,6 +27,8 @@ class Edition:
     # Whether repeat buyers are tried alone against a seller that their cartel could not game.
     tries_every_seller_alone: bool = True
     advises_on_full_budgets: bool = True  # or else on each attack's `table_budget`, to save time
+    # Whether a plan with ties is always made again without them, even if they change no revenue.
+    replans_harmless_ties: bool = True
     training_method: str = "ppo"
     self_play_method: str = "learn"
     counts_small_lies: bool = False  # towards strategic revenue
@@ -64,6 +66,7 @@ _THIRD = replace(
     table_reading=3,
     tries_every_seller_alone=False,
     advises_on_full_budgets=False,
+    replans_harmless_ties=False,
     counts_small_lies=True,
     trends_use_t=True,
 )

@@ -8,7 +8,11 @@ from omr_agents.buyers.plan import Rule
 from omr_agents.sellers.analysis import analysis_of
 from omr_scenarios.attacks.base import Attack, BudgetKey, Progress, Record, Strategy
 from omr_scenarios.attacks.plan.planner import Exploitability, Planner
-from omr_scenarios.attacks.plan.problem import MAX_PLANNED_ROUNDS, PlanningProblem
+from omr_scenarios.attacks.plan.problem import (
+    MAX_PLANNED_ROUNDS,
+    PLANNING_EPISODES,
+    PlanningProblem,
+)
 from omr_scenarios.attacks.plan.rollouts import TRUTHFUL
 from omr_scenarios.attacks.problem import Problem
 from omr_scenarios.attacks.reaction import reaction_time
@@ -22,6 +26,7 @@ _SMALL_BUDGET = 3_000_000  # rounds, against a small compiled seller
 _LEAST_TABLE_BUDGET = 40_000_000  # likewise
 _LISTED_STRETCHES, _TOLD_STRETCHES = 12, 4  # in the summary, and in a sentence
 _MOST_LATER_STARTS = 6
+_TIE_EPISODES, _SAME_REVENUE = 16, 1e-4  # a tenth of the least difference that is given as a range
 
 
 def planning_problem(problem: Problem) -> PlanningProblem:
@@ -56,12 +61,14 @@ class PlanAttack(Attack):
         return 0.3 * budget
 
     def run(self, problem: Problem, budget: int, progress: Progress) -> Strategy:
-        """Ties go against the seller. If there were any, a second plan lets them go."""
+        """Ties go against the seller. If they matter, a second plan lets them go."""
         planning = planning_problem(problem)
         planner = Planner(planning, problem.bids, budget, takes_ties=True)
         planner.run(lambda share: progress(0.9 * share))
         plan, without_ties = planner.incumbent.plan(), None
-        if planner.is_tie.any():
+        if planner.is_tie.any() and (
+            problem.edition.replans_harmless_ties or _ties_change_revenue(problem, planner)
+        ):
             second = Planner(planning, problem.bids, budget // 2, takes_ties=False)
             second.run(lambda share: None)
             without_ties = second.incumbent.plan()
@@ -143,6 +150,14 @@ class PlanAttack(Attack):
 
     def finer_budget(self, record: Record) -> int | None:
         return _MORE_BUDGET * record.budget["plan_rounds"] if record.facts["stride"] > 1 else None
+
+
+def _ties_change_revenue(problem: Problem, planner: Planner) -> bool:
+    """Whether revenue differs if the buyer bids its value in place of the lies that are ties."""
+    incumbent, episodes = planner.incumbent, PLANNING_EPISODES + np.arange(_TIE_EPISODES)
+    plans = incumbent.plan(), incumbent.plan(truthful_at=planner.is_tie)
+    revenue, without_ties = (problem.play(each, episodes).revenue for each in plans)
+    return not np.allclose(without_ties, revenue, rtol=_SAME_REVENUE, atol=0)
 
 
 def _improvable(gaps: list[Exploitability], budget: int) -> str:

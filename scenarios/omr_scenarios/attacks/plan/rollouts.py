@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omr_agents.buyers.plan import Plan, Rule
-from omr_env.arrays import Doubles, Floats, Ints
+from omr_env.arrays import Bools, Doubles, Floats, Ints
 from omr_env.policies.copying import fork
 from omr_scenarios.attacks.plan.games import DealtGames, Games, Script, SteppedGames, plays_ahead
 from omr_scenarios.attacks.plan.problem import PlanningProblem, Rung
@@ -47,10 +47,11 @@ class Incumbent:
             self.rules.append(rule)
         return self._numbers[rule]
 
-    def plan(self) -> Plan:
-        changes = np.flatnonzero(np.diff(self.timeline, prepend=-1))
+    def plan(self, truthful_at: Bools | bool = False) -> Plan:
+        timeline = np.where(truthful_at, TRUTHFUL, self.timeline)
+        changes = np.flatnonzero(np.diff(timeline, prepend=-1))
         starts = [1, *self.problem.turns[changes[1:]].tolist()]
-        return Plan(starts, [self.rules[number] for number in self.timeline[changes]])
+        return Plan(starts, [self.rules[number] for number in timeline[changes]])
 
 
 class Rollouts(NamedTuple):

@@ -13,6 +13,7 @@ from omr_env.kernels.streams import SELECTION_EPISODES
 from omr_scenarios import audit, load, load_result
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.attacks.plan import rollouts
+from omr_scenarios.attacks.plan.planner import Planner
 from omr_scenarios.auditing.problems import problem_of
 from omr_scenarios.editions import LATEST
 from support.audits import FIVE_BIDS, SELLERS, prose, small
@@ -232,3 +233,17 @@ def test_advice_on_a_table_gives_patient_buyers_the_whole_budget(discount, share
     problem = problem_of(small("omr", rounds=10_000, buyers=[{"discount": discount}]), "omr")
     attack = ATTACKS["plan"]
     assert attack.table_budget(problem) == pytest.approx(share * attack.default_budget(problem))
+
+
+@pytest.mark.parametrize(
+    ("cap", "edition", "replans"), [(0.6, 3, False), (0.6, 2, True), (0.0, 3, True)]
+)
+def test_a_second_plan_is_made_only_if_ties_change_revenue(cap, edition, replans, monkeypatch):
+    def tie_throughout(planner, progress):
+        planner.incumbent.timeline[:] = planner.incumbent.number(Rule(cap=cap))
+        planner.is_tie[:] = True
+
+    monkeypatch.setattr(Planner, "run", tie_throughout)
+    scenario = small(sellers={"it": {"kind": "fixed", "price": 0.5}}, audit__defaults=edition)
+    found = ATTACKS["plan"].run(problem_of(scenario, "it"), 10_000, lambda share: None)
+    assert (found.without_ties is not None) == replans
