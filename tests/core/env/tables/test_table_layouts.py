@@ -108,7 +108,8 @@ def test_feather_is_named_in_its_refusal(read):
 def test_an_ordinary_start_does_not_hide_a_streams_size(read, monkeypatch):
     monkeypatch.setattr("omr_env.tables.archives._SAMPLE", 2**22)
     start = gzip.compress(np.random.default_rng(0).bytes(2**21), 1)
-    with pytest.raises(InputError, match=r"judging by its start.* take 3,\d{3},\d{3},\d{3} bytes"):
+    # It holds 3.6 GB. The estimate varies with how far this Python's gzip reads ahead.
+    with pytest.raises(InputError, match=r"judging by its start.* take [23](,\d{3}){3} bytes"):
         read(start + gzip.compress(b"1\n" * 2**20) * 1700)
 
 
