@@ -192,7 +192,7 @@ def floor_in_words(seller: RankedSeller, summary: CompareSummary) -> str:
     """Unlike a report, a table of many sellers gives each figure its own precision."""
     if (floor := seller.floor) is None:
         return "none"
-    return at_least(max(0.0, floor.revenue.ends[0]), floor.revenue, 1 / summary.rounds, 3)
+    return at_least(floor.reported, floor.revenue, 1 / summary.rounds, 3)
 
 
 def overview(summary: CompareSummary) -> list[str]:

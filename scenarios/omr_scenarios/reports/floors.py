@@ -36,7 +36,7 @@ _TINY_DELTA = 1e-5  # a lie this large costs a buyer under 1e-10 a round
 
 def written_floor(floor: Floor, precision: Precision) -> str:
     """The lower end of its interval, since the mean of a sample may lie above the true floor."""
-    return precision.at_least(max(0.0, floor.revenue.ends[0]))
+    return precision.at_least(floor.reported)
 
 
 def floor_in_words(seller: Findings, summary: Setup) -> str:

@@ -289,9 +289,7 @@ def _plot(summary: FrontierSummary, name: str, index: int) -> Plot:
             axes.plot(settings, means, "o-", markersize=4, color=shade, label=text)
             axes.fill_between(settings, low, high, color=shade, alpha=0.2, linewidth=0)
         if any(point.floor for point in points):
-            floors = [
-                each.floor.revenue.mean * per_round if each.floor else np.nan for each in points
-            ]
+            floors = [each.floor.reported * per_round if each.floor else np.nan for each in points]
             revenue.plot(
                 settings, floors, "^--", markersize=5, color=FLOOR_COLOUR, label="proven floor"
             )

@@ -130,7 +130,7 @@ def revenue_plot(
                 axes.bar_label(bars, texts, padding=3, fontsize=9, bbox=_BEHIND_TEXT)
             for row, seller in enumerate(sellers):
                 if seller.floor:
-                    mark_floor(axes, seller.floor.revenue.mean * unit, row - 0.38, row)
+                    mark_floor(axes, seller.floor.reported * unit, row - 0.38, row)
             if summary.best_flat:
                 flat = summary.best_flat.revenue * unit
                 axes.axvline(flat, color=GREY, linestyle=":", label="best single price", zorder=0.9)

@@ -170,6 +170,11 @@ class Floor(Model):
     delta: float
     by: str  # what the proof rests on
 
+    @property
+    def reported(self) -> float:
+        """The lower end of the interval, which is what reports state and plots mark."""
+        return max(0.0, self.revenue.ends[0])
+
 
 class Lie(Model):
     revenue: Interval

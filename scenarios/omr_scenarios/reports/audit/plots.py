@@ -87,7 +87,7 @@ def _gains(summary: AuditSummary) -> Plot:
                 names.append(f"{label(name)}: {label(seller.label(way))}")
                 place += 1
             if seller.floor:
-                mark_floor(revenues, seller.floor.revenue.mean * per_round, top - 0.4, place - 0.6)
+                mark_floor(revenues, seller.floor.reported * per_round, top - 0.4, place - 0.6)
             place += 0.5
         gains.set_yticks(places, names)
         gains.invert_yaxis()

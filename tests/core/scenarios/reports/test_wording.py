@@ -10,12 +10,12 @@ import pytest
 from omr_agents import OMR, SUM, Certified, Delayed, Grid, Listed, Regression, Sketch
 from omr_agents.sellers.analysis import facts_of
 from omr_env import Game
-from omr_scenarios import compare, load_result
+from omr_scenarios import audit, compare, load_result
 from omr_scenarios.phrases import Precision
 from omr_scenarios.reports.descriptions import explained
 from omr_scenarios.reports.floors import bracket
 from omr_scenarios.summaries.audit import Floor
-from support.audits import prose
+from support.audits import prose, small
 from support.stored import FIXTURES
 
 RESULTS = FIXTURES / "results-f334dbe"
@@ -148,3 +148,18 @@ def test_advice_names_a_top_seller_that_it_passes_over():
     text = prose(dataclasses.replace(result, summary=summary))
     assert "deploy omr" in text
     assert "If patient buyers lie, delayed earns about as much as omr, but it ranks lower" in text
+
+
+def test_a_plot_marks_the_floor_that_the_verdict_states():
+    uniform = {"kind": "uniform", "low": 0.7, "high": 0.9}
+    keys = {"seeds": 5, "audit__search_episodes": 100, "audit__controls": False}
+    result = audit(small("sum", market=uniform, **keys), workers=1)
+    floor = result.summary["sellers"]["sum"]["floor"]["revenue"]
+    (marked,) = (
+        lines.get_segments()[0][0, 0]
+        for figure in result.figures().values()
+        for axes in figure.axes
+        for lines in axes.collections
+        if lines.get_label() == "proven floor"
+    )
+    assert marked == pytest.approx(floor["low"] / 12) and floor["low"] < 0.99 * floor["mean"]
