@@ -12,17 +12,12 @@ from omr_scenarios import audit, compare
 from omr_scenarios.attacks import ATTACKS
 from omr_scenarios.editions import LATEST
 from support.contextual_sellers import BatchGradient, Gradient
+from support.policies import LastBid
 
 
-class LastBid(omr_env.Seller):
-    def reset(self):
-        self.price = 0.5
-
-    def commit(self, view):
-        return self.price
-
+class RoundedLastBid(LastBid):
     def learn(self, view, outcome):
-        self.price = round(0.9 * outcome.bid, 1)
+        self.price = round(self.share * outcome.bid, 1)
 
 
 class Waves(omr_env.Market):
@@ -33,7 +28,7 @@ class Waves(omr_env.Market):
 
 
 SELLERS = {
-    "few-states": LastBid(),
+    "few-states": RoundedLastBid(),
     "regression": Gradient(),
     "batch": BatchGradient(),
     "function": FunctionSeller(lambda seen: [0.3 + 0.2 * seen[-1]], action="price"),
