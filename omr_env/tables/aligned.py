@@ -32,14 +32,14 @@ def aligned_rows(
     if form.header is not False:
         lines = _without_row_numbers(lines)
     first_number, first = lines[0]
-    if first.startswith("# ") and all(len(_by_words(first)) > len(x.split()) for _, x in lines[1:]):
+    if first.startswith("# ") and all(len(by_words(first)) > len(x.split()) for _, x in lines[1:]):
         first = " " + first[1:]  # NumPy writes its header as a comment
     spans = _spans([line for _, line in lines])
 
     def by_position(line: str) -> list[str]:
         return [line[begin:end].strip() for begin, end in spans]
 
-    for split in by_position, _by_wide_gaps, _by_words:
+    for split in by_position, by_wide_gaps, by_words:
         names = split(first)
         header = numbered(len(names)) if form.header is False else (first_number, names)
         if header_score(header[1], wanted)[0] < len(wanted):
@@ -48,7 +48,7 @@ def aligned_rows(
         uneven = next((each for each in body if len(split(each[1])) != len(names)), None)
         if uneven is None:
             return header, ((number, split(line)) for number, line in body)
-        if split is _by_words:
+        if split is by_words:
             raise InputError(
                 f"{source}, line {uneven[0]}: {counted(len(split(uneven[1])), 'cell')} between "
                 f"spaces, but the header has {len(names)}. Line the columns up, or put quotes "
@@ -76,17 +76,17 @@ def _without_row_numbers(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     is_apart = all(line[width : width + 1] == " " for _, line in body)
     if len(numbers) == len(body) > 0 and is_unnamed and is_apart:
         return [(number, line[width:]) for number, line in lines]
-    words = len(_by_words(header)) + 1
-    if all(_QUOTED_ROW_NUMBER.match(line) and len(_by_words(line)) == words for _, line in body):
+    words = len(by_words(header)) + 1
+    if all(_QUOTED_ROW_NUMBER.match(line) and len(by_words(line)) == words for _, line in body):
         return [lines[0], *((number, line.partition(" ")[2]) for number, line in body)]
     return lines
 
 
-def _by_wide_gaps(line: str) -> list[str]:
+def by_wide_gaps(line: str) -> list[str]:
     return _WIDE_GAP.split(line.strip())
 
 
-def _by_words(line: str) -> list[str]:
+def by_words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 

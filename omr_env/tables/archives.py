@@ -35,7 +35,7 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
 _ZIPPED = "an xlsx workbook or a zip"
-_LAYERS = 3
+LAYERS = 3
 _MARKED_BYTES = 512
 _CHUNK = 2**20
 _SAMPLE = 2**26  # bytes, unpacked, from which the size of the whole is estimated
@@ -56,14 +56,14 @@ def first_bytes(file: IO[bytes]) -> bytes:
 
 def unpack(file: IO[bytes], source: str) -> IO[bytes]:
     """Anything else, a workbook too, comes back as it is."""
-    for _ in range(_LAYERS + 1):
+    for _ in range(LAYERS + 1):
         unpacked_size(file, source)
         with opened(file, source) as stream:
             if stream is file:
                 return file
             shutil.copyfileobj(stream, inner := io.BytesIO(), _CHUNK)
         file = inner
-    raise InputError(f"{source} is packed over {_LAYERS} times. Unpack it first.")
+    raise InputError(f"{source} is packed over {LAYERS} times. Unpack it first.")
 
 
 @contextmanager

@@ -21,6 +21,10 @@ READING = 3  # rises whenever a file that could be read would give another table
 WARNING = "Warning: "  # starts a note that says that the figures may be wrong
 
 
+class LimitError(InputError):
+    """A table exceeds a limit, whichever version of the rules it is read by."""
+
+
 @dataclass(frozen=True)
 class Roles:
     """The columns that `read_table` is asked for."""
@@ -47,14 +51,6 @@ class TotalLabel(NamedTuple):
     has_gaps: bool  # its row lacks a cell that most rows have
     has_text: bool  # its row has other cells that are not figures
     may_be_name: bool  # its word is one such as "Max", which people and goods have too
-
-
-class Batch(NamedTuple):
-    """The next rows of a file that is looked through without being kept."""
-
-    columns: Sequence[Sequence[Cell]]  # in the order of `Roles.wanted`
-    share_read: float  # of the file, up to the end of these rows
-    categorical: Sequence[str] = ()  # the columns whose stored type says so
 
 
 @dataclass(frozen=True)
@@ -85,6 +81,12 @@ class Cells:
     total_labels: list[TotalLabel] = field(default_factory=list)
     blank_rows: Sequence[Sequence[int]] = ()  # for each of the first columns, the rows that lack it
 
+    @classmethod
+    def of(cls, column: Sequence[Cell], missing: frozenset[str] = frozenset()) -> "Cells":
+        """One column from no file, whose name is empty."""
+        lines = np.arange(len(column))
+        return cls("", "row", lines, {"": column}, missing=missing, reading=READING)
+
     def distinct(self, name: str) -> tuple[list[Cell], Ints]:
         """A column's different cells by first appearance, and each row's index among them."""
         index: dict[Cell, int] = defaultdict(count().__next__)
@@ -102,7 +104,7 @@ class Cells:
 
 def check_size(what: str, size: int, advice: str = "Use fewer rows or columns.") -> None:
     if size > MAX_TABLE_BYTES:
-        raise InputError(
+        raise LimitError(
             f"{what} would take {size:,} bytes, and the limit is {MAX_TABLE_BYTES:,}. {advice}"
         )
 

@@ -115,9 +115,10 @@ class NumberColumn:
         only = {".": point & ~comma, ",": comma & ~point}
         return {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
 
-    def likeliest(self) -> Doubles:
-        """By the decimal mark that can read more of the cells."""
-        return max(self._readings.values(), key=lambda numbers: int(np.isfinite(numbers).sum()))
+    def likeliest(self, mark: str = ".") -> Doubles:
+        """By the decimal mark that can read more of the cells, or in a tie by `mark`."""
+        readings = self._readings[mark], *self._readings.values()
+        return max(readings, key=lambda numbers: int(np.isfinite(numbers).sum()))
 
     def numbers(self, decimal: str | None, marks_in_table: set[str], notes: list[str]) -> Doubles:
         """The column, with NaN for missing cells."""

@@ -7,7 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
+from itertools import islice
+from typing import NamedTuple
 
 from omr_env.errors import InputError
 from omr_env.tables.aligned import aligned_rows
@@ -23,7 +24,7 @@ from omr_env.tables.numerals import read_amount
 from omr_env.tables.rows import collect
 
 _DELIMITERS = ",;\t|"
-_NO_DELIMITER = "\x1f"  # for a file of one column, whose commas belong to its numbers
+NO_DELIMITER = "\x1f"  # for a file of one column, whose commas belong to its numbers
 _HEAD_CHARACTERS = 2**20
 
 
@@ -35,52 +36,46 @@ class _SwallowedRowsError(_QuoteError):
     """A quoted cell is valid CSV, but its lines look like rows."""
 
 
+class Layout(NamedTuple):
+    """What the start of a text shows about all of it."""
+
+    delimiter: str
+    head: list[Row]  # the first rows
+    header: Row
+    may_be_aligned: bool
+
+
 def read_delimited(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
-    wanted, delimiter = roles.wanted, form.delimiter
     with _cells_up_to(len(text)):
-        separator, head, header = _layout(text, wanted, form)
-        lacks_columns = header_score(header[1], wanted)[0] < len(wanted)
-        is_padded = separator == "\t" and form.reading > 2 and _is_padded(head, header)
-        may_be_aligned = delimiter is None and (lacks_columns or is_padded)
-        if may_be_aligned and (aligned := aligned_rows(text, wanted, form, source)):
+        delimiter, head, header, may_be_aligned = find_layout(text, roles.wanted, form)
+        if may_be_aligned and (aligned := aligned_rows(text, roles.wanted, form, source)):
             header, rows = aligned
             cells = collect(header[1], rows, roles, form, source=source, unit="line")
             cells.notes.append("The columns were taken to be separated by spaces.")
         else:
-            check_header(head, header, wanted[0], form, f"{source}: line")
-            if len(header[1]) == 1 and delimiter is None:
-                separator = _NO_DELIMITER
-            cells = _read_body(text, separator, header, roles, form, source)
+            check_header(head, header, roles.value, form, f"{source}: line")
+            cells = _read_body(text, delimiter, header, roles, form, source)
     if header[0] > 1:
         cells.notes.insert(0, f"The header is on line {header[0]}; what is above it was skipped.")
     return cells
 
 
-def delimited_columns(
-    blocks: Iterator[str], wanted: Sequence[str], form: Form
-) -> Iterator[list[list[str]]]:
-    """The wanted cells of each block of whole rows, leaving out rows of an unusual width."""
-    start = next(blocks, "")
-    separator, head, header = _layout(start, wanted, form)
-    if separator == "\t" and _is_padded(head, header):
-        return
-    positions, width = locate(header[1], wanted, ""), len(header[1])
-    for block in chain([start.split("\n", header[0])[-1]], blocks):
-        lines = io.StringIO(_trim_after_quotes(block, separator, form.reading))
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-        cells = list(chain.from_iterable(row for row in reader if len(row) == width))
-        yield [cells[position::width] for position in positions]
-
-
-def _layout(text: str, wanted: Sequence[str], form: Form) -> tuple[str, list[Row], Row]:
-    """The delimiter, the first rows and the header."""
+def find_layout(text: str, wanted: Sequence[str], form: Form) -> Layout:
     candidates = _DELIMITERS if form.delimiter is None else _check_delimiter(form.delimiter)
     heads = {candidate: _head(text, candidate) for candidate in candidates}
     if form.header is False:
-        separator, width = _split_without_header(heads)
-        return separator, heads[separator], numbered(width)
-    separator = max(heads, key=lambda candidate: _fit(heads[candidate], wanted))
-    return separator, heads[separator], find_header(heads[separator], wanted)
+        delimiter, width = _split_without_header(heads)
+        header = numbered(width)
+    else:
+        delimiter = max(heads, key=lambda candidate: _fit(heads[candidate], wanted))
+        header = find_header(heads[delimiter], wanted)
+    head = heads[delimiter]
+    if form.delimiter is not None:
+        return Layout(delimiter, head, header, may_be_aligned=False)
+    lacks_columns = header_score(header[1], wanted)[0] < len(wanted)
+    is_padded = delimiter == "\t" and form.reading > 2 and _is_padded(head, header)
+    delimiter = NO_DELIMITER if len(header[1]) == 1 else delimiter
+    return Layout(delimiter, head, header, may_be_aligned=lacks_columns or is_padded)
 
 
 def _read_body(

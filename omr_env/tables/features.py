@@ -1,7 +1,5 @@
 """Decide what each feature is (a number, categories, a constant or unusable), and say so."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from omr_env.arrays import Doubles
@@ -60,7 +58,7 @@ def category_feature(
     names, codes = labels.names, labels.codes
     missing = int((codes < 0).sum())
     if not declared and is_free_text(labels):
-        raise free_text_error(name, names, f"{len(codes):,} rows")
+        raise InputError(describe_free_text(name, len(names), names[0], f"{len(codes):,} rows"))
     if len(names) + bool(missing) == 1:
         notes.append(_constant(name, missing, len(codes)))
         return None
@@ -76,10 +74,10 @@ def category_feature(
     return labels
 
 
-def free_text_error(name: str, entries: Collection[str], rows: str) -> InputError:
-    return InputError(
-        f"feature {name!r} looks like free text or ids: it has {len(entries):,} different "
-        f"entries in {rows}, such as {next(iter(entries))[:40]!r}. Leave it out of "
+def describe_free_text(name: str, entries: int, example: str, rows: str) -> str:
+    return (
+        f"feature {name!r} looks like free text or ids: it has {entries:,} different "
+        f"entries in {rows}, such as {example[:40]!r}. Leave it out of "
         "features or, if these are categories, name it in the option categorical."
     )
 

@@ -3,13 +3,12 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator
 from typing import Any
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import as_cell
-from omr_env.tables.cells import Cell, Cells, Form, Roles, locate
+from omr_env.tables.cells import Cell, Cells, Form, Roles
 from omr_env.tables.rows import collect
 
 _COMMENT = re.compile(r"\s*(?:(?:#|//|```).*|$)")  # or an empty line
@@ -22,28 +21,25 @@ def is_json(text: str) -> bool:
 
 def read_json(text: str, roles: Roles, form: Form, *, source: str) -> Cells:
     """An object is a row. An absent key is a missing cell, and a nested key goes by `a.b`."""
-    unit = "row" if text.lstrip().startswith("[") else "line"
-    header = list({key: None for _, each in _objects(text, unit, source) for key in each})
+    header = json_header(text, source)
     rows = (
-        (number, [each.get(key, "") for key in header])
-        for number, each in _objects(text, unit, source)
+        (number, [each.get(key, "") for key in header]) for number, each in _objects(text, source)
     )
-    return collect(header, rows, roles, form, source=source, unit=unit)
+    return collect(header, rows, roles, form, source=source, unit=_unit(text))
 
 
-def json_columns(blocks: Iterator[str], wanted: Sequence[str]) -> Iterator[list[list[Cell]]]:
-    """The wanted cells of each block of JSON Lines."""
-    start = next(blocks)
-    header = list({key: None for _, each in _objects(start, "line", "") for key in each})
-    keys = [header[position] for position in locate(header, wanted, "")]
-    for block in chain([start], blocks):
-        rows = [each for _, each in _objects(block, "line", "")]
-        yield [[row.get(key, "") for row in rows] for key in keys]
+def json_header(text: str, source: str) -> list[str]:
+    """The keys of all objects, by first appearance."""
+    return list({key: None for _, each in _objects(text, source) for key in each})
 
 
-def _objects(text: str, unit: str, source: str) -> Iterator[tuple[int, dict[str, Cell]]]:
+def _unit(text: str) -> str:
+    return "row" if re.match(r"\s*\[", text) else "line"
+
+
+def _objects(text: str, source: str) -> Iterator[tuple[int, dict[str, Cell]]]:
     parsed: Iterator[tuple[int, Any]]
-    if unit == "row":
+    if (unit := _unit(text)) == "row":
         parsed = enumerate(_parse(text, 1, source), 1)
     else:
         lines = enumerate(map(bytes.decode, io.BytesIO(text.encode())), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from omr_env.errors import InputError
 from omr_env.tables.binary import as_cell, as_cells, reading_as, require
-from omr_env.tables.cells import Batch, Cell, Cells, Form, Roles, check_size, locate
+from omr_env.tables.cells import Cell, Cells, Form, Roles, check_size, locate
 from omr_env.tables.doubts import PREVIEW_ROWS, find_doubts, preview_rows
 
 PARQUET = b"PAR1"
@@ -22,7 +22,7 @@ _PREVIEW_BYTES = 2**26  # of one column
 def read_parquet(data: IO[bytes], roles: Roles, form: Form, *, source: str) -> Cells:
     require("pyarrow", source)
     with reading_as(source, "a Parquet file"):
-        file = _File(data, source)
+        file = ParquetFile(data, source)
         header = file.schema.names
         names = [header[position] for position in locate(header, roles.wanted, source)]
         for name, stored_name in zip(roles.wanted, names, strict=True):
@@ -41,26 +41,7 @@ def read_parquet(data: IO[bytes], roles: Roles, form: Form, *, source: str) -> C
     return Cells(source, "row", lines, columns, doubts=doubts, categorical=categorical)
 
 
-def parquet_batches(data: IO[bytes], roles: Roles, source: str) -> Iterator[Batch]:
-    """The wanted columns, a few rows at a time, unless they are few or of unknown size."""
-    require("pyarrow", source)
-    with reading_as(source, "a Parquet file"):
-        file = _File(data, source)
-        header = file.schema.names
-        names = [header[position] for position in locate(header, roles.wanted, source)]
-        file.check_stated_size(set(names))
-        if file.rows <= _SLICE or file.by_prefix.intersection(names):
-            return
-        typed = [
-            x for x, name in zip(roles.wanted, names, strict=True) if file.is_categorical(name)
-        ]
-        columns = [iter(_ArrowColumn(file.measured_slices(name))) for name in names]
-        for done in range(0, file.rows, _SLICE):
-            cells = [list(islice(column, _SLICE)) for column in columns]
-            yield Batch(cells, min(1, (done + _SLICE) / file.rows), typed)
-
-
-class _File:
+class ParquetFile:
     """Repeated text is read as a dictionary, since written out it can take a million times more."""
 
     def __init__(self, data: IO[bytes], source: str) -> None:
@@ -88,22 +69,24 @@ class _File:
             data, read_dictionary=as_dictionary, buffer_size=_BUFFER, pre_buffer=False
         )
 
-    def slices(self, name: str) -> Iterator[Any]:
-        rows = _SMALL_SLICE if name in self.by_prefix else _SLICE
+    def slices(self, name: str, rows: int = _SLICE) -> Iterator[Any]:
+        rows = _SMALL_SLICE if name in self.by_prefix else rows
         for batch in self._file.iter_batches(rows, columns=[name], use_threads=False):
             yield batch.column(0)
 
-    def check_stated_size(self, names: set[str]) -> None:
-        check_size(f"{self._source}, unpacked,", sum(self._sizes.get(name, 0) for name in names))
+    def check_stated_size(self, names: set[str]) -> int:
+        size = sum(self._sizes.get(name, 0) for name in names)
+        check_size(f"{self._source}, unpacked,", size)
+        return size
 
     def check_size(self, names: set[str]) -> None:
         self.check_stated_size(names)
         for name in sorted(names & self._texts):
             deque(self.measured_slices(name), maxlen=0)
 
-    def measured_slices(self, name: str) -> Iterator[Any]:
+    def measured_slices(self, name: str, rows: int = _SLICE) -> Iterator[Any]:
         """They are refused once the text of all columns that were read this way is too large."""
-        for cells in self.slices(name):
+        for cells in self.slices(name, rows):
             self._text_read += _text_size(cells) if name in self._texts else 0
             check_size(f"the start of {self._source}, unpacked,", self._text_read)
             yield cells

@@ -14,7 +14,6 @@ from omr_env.limits import MAX_BUYERS
 from omr_env.tables.cells import READING, WARNING, Cells, Form, Roles, counted, fold
 from omr_env.tables.columns import MARKS, Labels, NumberColumn, proven_marks, read_labels
 from omr_env.tables.contexts import encode
-from omr_env.tables.early_refusal import refuse_early
 from omr_env.tables.features import (
     category_feature,
     is_free_text,
@@ -27,6 +26,7 @@ from omr_env.tables.frames import Snapshot, is_frame
 from omr_env.tables.goods import commonest_goods
 from omr_env.tables.options import check_text, declared_categories, names, roles_of
 from omr_env.tables.reach import reach_notes
+from omr_env.tables.scan.refusal import Meanings, refuse_early
 from omr_env.tables.selection import highest_bids, sorted_rows
 from omr_env.tables.times import guess_times, has_times, read_times
 from omr_env.tables.totals import total_rows
@@ -115,7 +115,7 @@ def read_table(
 
     form = Form(encoding, delimiter, sheet, header, reading)
     if isinstance(path, str | os.PathLike):
-        refuse_early(path, roles, form, declared, words)
+        refuse_early(path, roles, form, Meanings(declared, words, decimal))
     cells = read_cells(path, roles, form)
     cells.missing, cells.reading = words, reading
     notes = [f"Read {counted(len(cells.lines), 'row')} from {cells.source}.", *cells.notes]

@@ -23,9 +23,10 @@ _LABEL = re.compile(
 # The other functions of a spreadsheet's subtotals.
 _STATISTICS = r"max(?:imum)?|min(?:imum)?|product|stdd?evp?|varp?"
 _STATISTIC_LABEL = re.compile(rf"(?:(?P<before>.*?)\W+)?(?:{_STATISTICS})(?P<after>)(?: of .*)?\W*")
+# Each choice starts with a plain character, which makes a search ten times as quick.
 _STEMS = re.compile(
-    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|[計计계总]|av[eg]|mean|\\bcount|i alt|"
-    "m(?:ax|in)(?:imum)?\\b|product\\b|stdd?ev|varp?\\b|"
+    "tota|sum|soma|gesamt|ergebnis|toplam|razem|ито|всего|計|计|계|总|av[eg]|mean|i alt|"
+    "count(?<=\\bcount)|m(?:ax|in)(?:imum)?\\b|product\\b|stdd?ev|varp?\\b|"
     "yhteensä|celkem|součet|összesen|jumlah|tổng|σύνολο|ukupno|разом|รวม|مجموع|إجمالي|סה"
 )
 _FIGURE = re.compile(r"\W*(?:[^\W\d]{1,3}\W+)?\d.*")  # perhaps after a currency

@@ -32,11 +32,10 @@ def read_workbook(file: IO[bytes], roles: Roles, form: Form, *, source: str) -> 
     openpyxl, wanted = require("openpyxl", source), roles.wanted
     with reading_as(source, "an xlsx workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        with zipfile.ZipFile(file) as archive:
-            check_size(f"{source}, unpacked,", sum(part.file_size for part in archive.infolist()))
+        check_unpacked_size(file, source)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         with closing(book):
-            page, head, found = _choose_sheet(book.worksheets, wanted, form, source)
+            page, head, found = choose_sheet(book.worksheets, wanted, form, source)
             check_header(head, found, wanted[0], form, f"{source}: row")
             header_row, header = found
             padding = [""] * len(header)
@@ -58,7 +57,14 @@ def read_workbook(file: IO[bytes], roles: Roles, form: Form, *, source: str) -> 
     return cells
 
 
-def _choose_sheet(
+def check_unpacked_size(file: IO[bytes], source: str) -> int:
+    with zipfile.ZipFile(file) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+    check_size(f"{source}, unpacked,", size)
+    return size
+
+
+def choose_sheet(
     pages: list[Any], wanted: Sequence[str], form: Form, source: str
 ) -> tuple[Any, list[Row], Row]:
     """The named sheet, or else the one visible one with the columns; its first rows and header."""

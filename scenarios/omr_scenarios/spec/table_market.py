@@ -15,7 +15,7 @@ from omr_agents.sellers.terms import Terms
 from omr_env import markets
 from omr_env.errors import InputError, check_count, check_number
 from omr_env.tables import Table, read_table
-from omr_env.tables.cells import WARNING, counted
+from omr_env.tables.cells import WARNING, LimitError, counted
 from omr_env.tables.columns import Labels
 from omr_env.tables.files import open_file
 from omr_env.tables.frames import Snapshot
@@ -23,6 +23,8 @@ from omr_scenarios.editions import FIRST, LATEST
 from omr_scenarios.spec.sources import UNSAVED
 
 _REMEMBERED_TABLES = 2
+# A larger file takes seconds to hash, and is read for so long that any change shows in its times.
+_HASHED_BYTES = 2**27
 _tables: dict[tuple[str, bytes, str], Table] = {}  # the latest is last
 
 
@@ -141,6 +143,8 @@ def _read(path: Any, options: dict[str, Any]) -> Table:
         return read_table(path, **options)
     try:
         table = read_table(path, **options)
+    except LimitError:
+        raise
     except InputError as error:
         check_count("reading", options["reading"], 1, latest)
         try:
@@ -168,9 +172,12 @@ def _read(path: Any, options: dict[str, Any]) -> Table:
 
 
 def _key(path: Any, options: dict[str, Any]) -> tuple[str, bytes, str]:
+    settings = repr(sorted(options.items()))
     if isinstance(path, Snapshot):
-        name, digest = "", hashlib.sha256(path.data)
-    else:
-        with open_file(Path(path).expanduser()) as file:
-            name, digest = Path(path).name, hashlib.file_digest(file, "sha256")
-    return name, digest.digest(), repr(sorted(options.items()))
+        return "", hashlib.sha256(path.data).digest(), settings
+    with open_file(Path(path).expanduser()) as file:
+        status = os.fstat(file.fileno())
+        if status.st_size <= _HASHED_BYTES:
+            return Path(path).name, hashlib.file_digest(file, "sha256").digest(), settings
+    stamp = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return Path(path).name, repr(stamp).encode(), settings

@@ -1,0 +1,139 @@
+"""A column as places in a block of bytes, so that few of its cells become Python objects."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omr_env.arrays import Bools, Doubles, Ints, Keys
+from omr_env.errors import InputError
+from omr_env.kernels.compiled import loop, unsigned
+from omr_env.tables.cells import Cell
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Decode: TypeAlias = Callable[[list[bytes]], Sequence[Cell]]
+# Fills `found[row, column]` with a cell's start and end. It gives the numbers of whole rows and
+# of their bytes.
+Finder: TypeAlias = Callable[[Bytes, Ints], tuple[int, int]]
+
+BLOCK = 2**22  # bytes
+UNKNOWN = -1  # the start and the end of a cell that was not found, and need not be empty
+FNV_START, FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
+SPACE, QUOTE, NEWLINE, BACKSLASH, TAG_START = b' "\n\\<'
+_ZERO, _NINE, _MINUS, _AMPERSAND, _BRACKET, _SMALL_E, _CAPITAL_E = b"09-&(eE"
+_BATCH_CELLS = 2**19
+
+
+def as_text(stored: list[bytes]) -> list[str]:
+    return b"\0".join(stored).decode(errors="replace").split("\0")
+
+
+@dataclass(frozen=True)
+class Spans:
+    data: bytes
+    starts: Ints
+    ends: Ints
+    decode: Decode = as_text
+
+    @classmethod
+    def of(cls, texts: Sequence[Cell]) -> "Spans":
+        stored = [str(text).encode(errors="replace") for text in texts]
+        edges = np.cumsum([0, *map(len, stored)])
+        return cls(b"".join(stored), edges[:-1], edges[1:])
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Spans":
+        return replace(self, starts=self.starts[rows], ends=self.ends[rows])
+
+    def cells(self) -> list[Cell]:
+        """An unknown cell comes back empty."""
+        data, edges = self.data, zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        stored = [data[start:end] for start, end in edges]
+        return list(self.decode(stored)) if stored else []
+
+    def fingerprints(self) -> Keys:
+        """A hash of each cell, without the spaces and quotes around it, or 0 if it is unknown."""
+        _hash(*self._arrays(), keys := np.zeros(len(self.starts), np.uint64))
+        return keys
+
+    def plain_amounts(self, mark: str) -> Doubles:
+        """Each cell's digits as a number, or NaN where they may mean something else."""
+        _read_digits(*self._arrays(), ord(mark), amounts := np.empty(len(self.starts)))
+        return amounts
+
+    def _arrays(self) -> tuple[Bytes, Ints, Ints]:
+        """Always of the same types, so that a kernel is compiled once."""
+        starts, ends = (np.ascontiguousarray(x, np.int64) for x in (self.starts, self.ends))
+        return np.frombuffer(self.data, np.uint8), starts, ends
+
+
+class Batch(NamedTuple):
+    """The next rows of a file."""
+
+    column: Callable[[int], Spans]  # by its place in `Roles.wanted`
+    bytes_read: int  # of the unpacked file, up to the end of these rows
+    share_read: float
+    categorical: Sequence[str] = ()  # the columns whose stored type says so
+
+
+def column_slots(width: int, positions: Sequence[int]) -> Ints:
+    """For each of a file's columns, its place among the wanted ones, or UNKNOWN."""
+    slots = np.full(width, UNKNOWN, np.int64)
+    slots[positions] = range(len(positions))
+    return slots
+
+
+def split(
+    read: Callable[[int], bytes], find: Finder, columns: int, decode: Decode
+) -> Iterator[list[Spans]]:
+    """The wanted columns of one block after another. A row must fit in a block."""
+    rest = b""
+    while block := rest + read(max(0, BLOCK - len(rest))):
+        found = np.full((1 + _BATCH_CELLS // columns, columns, 2), UNKNOWN, np.int64)
+        rows, used = find(np.frombuffer(block, np.uint8), found)
+        if not used and len(block) >= BLOCK:
+            raise InputError("a row is too long to be scanned")
+        if not used and block == rest:
+            return
+        yield [
+            Spans(block, starts, ends, decode) for starts, ends in found[:rows].transpose(1, 2, 0)
+        ]
+        rest = block[used:]
+
+
+@loop
+def _hash(data: Bytes, starts: Ints, ends: Ints, keys: Keys) -> None:
+    for row in range(len(keys)):
+        start, end = starts[row], ends[row]
+        if start == UNKNOWN:
+            continue
+        while start < end and (data[start] <= SPACE or data[start] == QUOTE):
+            start += 1
+        while start < end and (data[end - 1] <= SPACE or data[end - 1] == QUOTE):
+            end -= 1
+        key = FNV_START
+        for at in range(start, end):
+            key = (key ^ data[unsigned(at)]) * FNV_PRIME
+        keys[row] = key
+
+
+@loop
+def _read_digits(data: Bytes, starts: Ints, ends: Ints, mark: int, amounts: Doubles) -> None:
+    """Currencies and the separators between thousands are passed over."""
+    for row in range(len(amounts)):
+        whole, divisor, digits, is_fraction, is_plain = 0.0, 1.0, 0, False, True
+        for at in range(starts[row], ends[row]):
+            byte = data[unsigned(at)]
+            if _ZERO <= byte <= _NINE:
+                whole, digits = 10 * whole + (byte - _ZERO), digits + 1
+                divisor *= 10 if is_fraction else 1
+            elif byte == mark and digits:
+                is_fraction = True
+            elif byte == _MINUS and not digits:
+                divisor = -1.0
+            elif byte in (mark, _MINUS, _BRACKET, BACKSLASH, TAG_START, _AMPERSAND):
+                is_plain = False  # as in Rs.5, 120,-, (5) and the escapes of JSON and XML
+            elif byte in (_SMALL_E, _CAPITAL_E) and digits and data[at - 1] != SPACE:
+                is_plain = False
+        amounts[row] = whole / divisor if is_plain and digits else np.nan
