@@ -28,7 +28,7 @@ from omr_env.tables.options import check_text, declared_categories, names, roles
 from omr_env.tables.reach import reach_notes
 from omr_env.tables.scan.refusal import Meanings, refuse_early
 from omr_env.tables.selection import highest_bids, sorted_rows
-from omr_env.tables.times import guess_times, has_times, read_times
+from omr_env.tables.times import guess_times, has_times, may_be_models, read_times
 from omr_env.tables.totals import total_rows
 
 _MISSING_WORD = "If it means no value, name it in the option missing (--missing WORD)."
@@ -219,6 +219,8 @@ def _text_feature(
     cells: Cells, name: str, rows: Ints, day_first: bool | None, notes: list[str]
 ) -> Doubles | Labels | None:
     labels = read_labels(cells, name, rows)
+    if may_be_models(name, labels.names):
+        return category_feature(name, labels, notes, declared=False)
     reads_times = cells.reading > 1 or is_free_text(labels)
     if reads_times and has_times(labels.names, cells.reading):
         if (seconds := read_times(cells, name, rows, day_first, notes)) is not None:

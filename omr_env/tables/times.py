@@ -19,6 +19,7 @@ _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
 _FIRST = ("day", "month", "year")
 _CLEARLY = 2  # the year is taken to be first only if the rows are then this many times closer
 _DATE_NAME = re.compile("date|datum|fecha|day|month|period|when")
+_BARE_DATE = re.compile(r"\d\d? ([^\W\d]+) \d\d")
 _YEAR = r"((?:19|20)\d\d)"
 _MONTH_AND_YEAR = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ](\d\d)"
 # Each has its usual spelling, and whether the column's name must also suggest dates.
@@ -37,6 +38,14 @@ def has_times(entries: Sequence[str], reading: int) -> bool:
     """A quick look, before the whole column is read."""
     moments = (read_moment(fold(entry), reading) for entry in entries[:_PROBED])
     return any(any(map(math.isfinite, each[:3])) for each in moments if each is not None)
+
+
+def may_be_models(name: str, entries: Sequence[str]) -> bool:
+    """`11 Pro 64` is a date in Czech. Only other months or the column's name show it to be one."""
+    dates = [fold(entry) for entry in entries[:_PROBED] if has_times([entry], READING)]
+    words = {(found := _BARE_DATE.fullmatch(date)) and found[1] for date in dates}
+    is_english = has_times(dates, 2)  # the only language of that reading
+    return len(words) == 1 and all(words) and not (is_english or _DATE_NAME.search(fold(name)))
 
 
 def respelled_dates(name: str, texts: Sequence[str]) -> list[str] | None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -90,6 +91,16 @@ def total_rows(cells: Cells, amounts: Doubles, nameless: Ints, notes: list[str])
     labels = [each for each in cells.total_labels if np.isfinite(amounts[each.row])]
     found = _labelled_totals(labels, amounts)
     is_total[[each.row for each in found]] = True
+    closing = _closing_statistics(labels, amounts, is_total)
+    if len(closing) > 1:
+        found += closing
+        is_total[[each.row for each in closing]] = True
+    elif closing:
+        notes.append(
+            f"{WARNING}{cells.unit.capitalize()} {cells.lines[closing[0].row]} is marked "
+            f"{closing[0].text!r}, and holds that figure for the rows above it. That may be a "
+            "name, so it was kept as a bid. If it is a summary, delete it."
+        )
     gaps = [nameless, *(np.array(rows, np.int64) for rows in cells.blank_rows)]
     for candidates in gaps:
         is_total[_unlabelled_totals(candidates, amounts, is_total)] = True
@@ -179,6 +190,22 @@ def _labelled_totals(labels: list[TotalLabel], amounts: Doubles) -> list[TotalLa
     # A spreadsheet writes several such labels. A lone "Li Min" beside "Li" is a buyer.
     is_lone = len({each.text for each in totals if each.may_be_name}) == 1
     return [each for each in totals if each.has_gaps or not (each.may_be_name and is_lone)]
+
+
+def _closing_statistics(
+    labels: list[TotalLabel], amounts: Doubles, is_total: Bools
+) -> list[TotalLabel]:
+    """The last rows, if each has a label of its own, such as "Max", and summarises all the bids."""
+    bids = np.flatnonzero(np.isfinite(amounts) & ~is_total)
+    uses = Counter(each.text for each in labels)
+    by_row = {each.row: each for each in labels if uses[each.text] == 1 and not each.has_text}
+    last = takewhile(by_row.__contains__, reversed(bids[-_FOOTER_ROWS:].tolist()))
+    if not (closing := [by_row[row] for row in sorted(last)]):
+        return []
+    rows = np.array([each.row for each in closing], np.int64)
+    sums, others = Groups(np.where(is_total, np.nan, amounts), rows), len(bids) - len(rows)
+    covered = (sums.rows_covered(index, fold(each.text)) for index, each in enumerate(closing))
+    return [each for each, count in zip(closing, covered, strict=True) if count == others > 1]
 
 
 def _unlabelled_totals(candidates: Ints, amounts: Doubles, is_total: Bools) -> Ints:

@@ -252,6 +252,8 @@ def test_an_ambiguous_day_and_month_is_named(read):
         (["May", "June"], {}),
         (["May 1234 red", "June box 2024"], {}),
         (["Q1", "R2"], {}),
+        (["11 Pro 64", "12 Pro 64"], {}),
+        (["2 Gen 32", "3 Gen 256"], {}),
         (["Mar-01-24", "Mar-02-24"], {"reading": 2}),
         (["box 2024", "lot 2023"], {}),
         (["2024-03-01", "2024-03-02"], {"categorical": ["f"]}),
@@ -261,6 +263,21 @@ def test_an_ambiguous_day_and_month_is_named(read):
 def test_what_stays_a_category(read, entries, options):
     table = read({"f": entries, "bid": [1, 2]}, **options)
     assert table.coordinates[1:] == tuple(f"f={entry}" for entry in entries)
+
+
+@pytest.mark.parametrize(
+    ("name", "entries", "last"),
+    [
+        ("f", ["11 pro 23", "5 led 24"], "2024-01-05"),
+        ("datum", ["11 pro 23", "12 pro 23"], "2023-12-12"),
+        ("f", ["11 Dec 23", "12 Dec 23"], "2023-12-12"),
+        ("f", ["11. Dez. 23", "12. Dez. 23"], "2023-12-12"),
+        ("f", ["11 de diciembre de 2023", "1 de marzo de 2024"], "2024-03-01"),
+        ("f", ["11. Dezember 2023", "1. März 2024"], "2024-03-01"),
+    ],
+)
+def test_months_in_other_languages(read, name, entries, last):
+    assert f"a time, from 2023-12-11 to {last}" in said(read({name: entries, "bid": [1, 2]}))
 
 
 def test_an_unlabelled_total_is_pointed_out(read):

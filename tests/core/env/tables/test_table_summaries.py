@@ -70,6 +70,23 @@ def test_names_such_as_max_are_kept(read, has_items):
         assert read(["who,item,bid" if has_items else "who,bid", *rows])[0] == amounts
 
 
+@pytest.mark.parametrize(
+    ("footer", "kept", "warns"),
+    [
+        (["Max,30", "Min,10"], [], False),
+        (["Total,85", "Average,21.25", "Min,10", "Max,30", "Count,4"], [], False),
+        (["Max,30"], [30], True),
+        (["Total,85", "Min,10"], [10], True),
+        (["Max,17"], [17], False),
+        (["Max,12", "Min,30"], [12, 30], False),
+    ],
+)
+def test_statistics_below_a_table_of_two_columns(read, footer, kept, warns):
+    amounts, notes = read(["who,bid", "ann,10", "bob,30", "ann,20", "cy,25", *footer])
+    assert amounts == [10, 30, 20, 25, *kept]
+    assert notes[0].startswith("Warning") == warns
+
+
 def test_bids_of_zero_are_not_subtotals_of_each_other(read):
     rows = ["a,x,0", "b,x,0", "c,,0"] * 5 + ["d,x,4"]
     assert read(["who,item,bid", *rows])[0] == [0] * 15 + [4]
