@@ -117,6 +117,12 @@ def _text_size(cells: Any) -> int:
     return int(compute.sum(lengths).as_py() or 0)
 
 
+def with_used_entries(cells: Any) -> Any:
+    """A slice's dictionary may be that of its whole row group."""
+    used = cells.indices.dictionary_encode()
+    return type(cells).from_arrays(used.indices, cells.dictionary.take(used.dictionary))
+
+
 class _ArrowColumn:
     """Turns into Python objects a slice at a time."""
 
@@ -129,8 +135,8 @@ class _ArrowColumn:
     def stored(self) -> Iterator[object]:
         for cells in self._slices:
             if hasattr(cells, "dictionary"):  # each text is made once, however often it repeats
-                used = cells.indices.dictionary_encode()
-                entries = _plain(cells.dictionary.take(used.dictionary))
+                used = with_used_entries(cells)
+                entries = _plain(used.dictionary)
                 yield from (None if i is None else entries[i] for i in used.indices.to_pylist())
             else:
                 yield from _plain(cells)

@@ -7,15 +7,18 @@ import json
 import lzma
 import re
 import threading
+import uuid
 import zipfile
 from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from omr_env import InputError, read_table
-from omr_env.tables.cells import Form
+from omr_env.tables.cells import Form, Roles
 from omr_env.tables.scan.batches import read_batches
 from omr_env.tables.scan.index import Index
 from omr_env.tables.scan.spans import Spans
@@ -107,6 +110,7 @@ def read(tmp_path, change):
 
     change("scan.spans.BLOCK", 2000)
     change("scan.refusal._JUDGED_ROWS", 200)
+    change("scan.refusal._UNSCANNABLE", InputError)  # so that the scan's own faults show
 
     def read(content, most_buyers=500, *, loaded=True, **options):
         change("scan.refusal.MAX_BUYERS", most_buyers)
@@ -209,6 +213,8 @@ def test_spellings_and_dropped_rows_add_no_buyers(read, columns, options):
         ("-900", "0.5"),
         ("900", "1e3"),
         ("Rs.900", "Rs.1000"),
+        ("9.5e-01", "1.0e+00"),
+        (".5", "2EUR"),
     ],
 )
 @pytest.mark.parametrize("form", ["csv", "json lines", "xlsx"])
@@ -241,7 +247,7 @@ def test_rows_without_a_lot_are_lots_of_their_own(read):
 @pytest.mark.parametrize("form", ["csv", "json lines", "parquet"])
 def test_rows_without_a_buyer_are_buyers_of_their_own(read, form):
     with pytest.raises(InputError, match="buyers in its first"):
-        read(FORMS[form](table(who=["a", None] * 750)), loaded=False)
+        read(FORMS[form](table(who=["a", None] * 750, bid=range(5, ROWS + 5))), loaded=False)
 
 
 @pytest.mark.parametrize(
@@ -278,7 +284,8 @@ def test_subtotals_do_not_count_towards_the_size_of_the_contexts(read, change):
 
 def test_the_coordinates_are_counted_as_the_full_reading_counts_them(read, change):
     features = {"size": range(ROWS), "few": numbered("", 3), "same": "x", "kind": ["a", ""] * 750}
-    content = as_csv(table(**features))
+    bids = range(5, ROWS + 5)
+    content = as_csv(table(bid=bids, **features))
     change("scan.spans.BLOCK", len(content) * 9 // 10)
     change("scan.refusal.MAX_DIM", 6)
     assert read(content, features=list(features)).contexts.shape == (ROWS, 6)
@@ -287,12 +294,82 @@ def test_the_coordinates_are_counted_as_the_full_reading_counts_them(read, chang
         read(content, loaded=False, features=list(features))
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+@pytest.mark.parametrize("plain_rows", [0, 49, 50, 51, 400])
+def test_an_encoding_that_shows_late_does_not_turn_numbers_into_text(read, encoding, plain_rows):
+    fees = ["5"] * plain_rows + [f"€{1 + row // 1000}\xa0{row % 1000:03}" for row in range(ROWS)]
+    content = table(fee=fees[:ROWS]).to_csv(index=False).encode(encoding)
+    assert read(content, features="fee").coordinates == ("intercept", "fee", "slack")
+
+
+@pytest.mark.parametrize("is_above", [False, True])
+@pytest.mark.parametrize("summaries", [{"Total": 30}, {"Count": 3}, {"Total": 30, "Average": 10}])
+def test_subtotals_that_are_labelled_in_another_column_are_left_out(read, summaries, is_above):
+    lines = ["order,who,bid,kind"]
+    for order in range(400):
+        bids = [f"o{order},u{order % 50},{bid},x" for bid in (7, 11, 12)]
+        totals = [f"o{order} {word},,{amount},o{order}" for word, amount in summaries.items()]
+        lines += totals + bids if is_above else bids + totals
+    whole = read("\n".join(lines).encode(), 50, features="kind")
+    assert (len(whole.values), len(whole.buyer_names)) == (1200, 50)
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_decimal_comma_that_shows_late_still_picks_the_highest_bid(read, decimal):
+    who = [f"loser {row}" if row % 2 else f"u{row % 100}" for row in range(ROWS)]
+    frame = table(who=who, bid=["9", "8"] * 250 + ["20", "10,5"] * 500, lot=np.arange(ROWS) // 2)
+    assert_counted_exactly(read, as_csv(frame, sep=";"), 50, lot="lot", decimal=decimal)
+
+
+def merged_lots(frame):
+    with pd.ExcelWriter(out := io.BytesIO()) as writer:
+        frame.set_index(["lot", "who"]).to_excel(writer)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("write", "columns", "options"),
+    [
+        (merged_lots, {}, {}),
+        (as_csv, {"bid": 7, "when": range(ROWS, 0, -1)}, {"sort_by": "when"}),
+        (as_csv, {"f": ["x", "a,\nb"] * 750}, {"features": "f"}),
+        (lambda frame: frame.to_string().encode(), {"f": ["x", "x"] + ["x", ""] * 749}, {}),
+    ],
+    ids=["merged", "tied", "lines", "aligned"],
+)
+def test_a_losing_bid_is_not_taken_for_a_winner(read, write, columns, options):
+    who = [x for row in range(750) for x in (f"loser{row}", "winner")]
+    frame = table(who=who, bid=[1, 2.5] * 750, lot=np.arange(ROWS) // 2).assign(**columns)
+    assert read(write(frame), 1, lot="lot", **options).buyer_names == ("winner",)
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        pa.array([uuid.uuid5(uuid.NAMESPACE_OID, x).bytes for x in numbered("", 500)], pa.uuid()),
+        pa.array(numbered("a\0", 500)),
+        pa.array(np.arange(ROWS) % 500 / 2),
+    ],
+    ids=["uuid", "zero bytes", "floats"],
+)
+def test_parquet_types_of_ids(read, ids):
+    pq.write_table(pa.table({"who": ids, "bid": [7] * ROWS}), out := io.BytesIO())
+    assert_counted_exactly(read, out.getvalue(), 500)
+
+
+def test_a_key_with_a_slash_as_pandas_writes_it(read):
+    frame = table(who=numbered("u", 500)).rename(columns={"bid": "EUR/kg"})
+    assert_counted_exactly(read, FORMS["json lines"](frame), 500, value="EUR/kg")
+
+
 def test_a_stream_that_is_too_large_is_not_gone_through(tmp_path):
     (tmp_path / "t").write_bytes(
         gzip.compress(b"bid\n") + gzip.compress((b"1" * 63 + b"\n") * 2**15) * 1500
     )
     with pytest.raises(InputError, match="judging by its start"):
-        list(islice(read_batches(tmp_path / "t", ["bid"], Form(None, None, None, None, 3)), 10))
+        list(
+            islice(read_batches(tmp_path / "t", Roles("bid"), Form(None, None, None, None, 3)), 10)
+        )
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])

@@ -12,31 +12,42 @@ from omr_env.tables.numerals import read_number
 from omr_env.tables.scan.index import Memo
 from omr_env.tables.scan.spans import Spans
 
+_STUDIED_CELLS = 5000
+
 
 class Amounts:
     """Gives NaN for a cell that is missing, or is not a number."""
 
     def __init__(self, first: Spans, missing: frozenset[str], decimal: str | None) -> None:
         self._missing, self._read_in_full = missing, Memo(self._read, np.float64)
-        column = self._column(first)
-        self.currency, numbers = column.currency, column.likeliest()
-        with suppress(InputError):
-            numbers = column.numbers(decimal, set(), [])
-        misses = {x: np.nansum(np.abs(first.plain_amounts(x) - numbers)) for x in MARKS}
-        self._mark = min(misses, key=misses.__getitem__)
+        self._decimal, self._mark = decimal, ""  # which is open until a cell depends on it
+        self.currency = self._column(first).currency
         self._maybe_missing = [
-            *Spans.of(list(missing)).plain_amounts(self._mark),
+            *(number for mark in MARKS for number in Spans.of(list(missing)).plain_amounts(mark)),
             *(number for word in missing for number in read_number(word)[:2]),
         ]
 
     def __call__(self, column: Spans) -> Doubles:
-        amounts = column.plain_amounts(self._mark)
+        self._mark = self._mark or self._mark_of(column)
+        amounts = column.plain_amounts(self._mark or ".")
         doubtful = np.flatnonzero(np.isnan(amounts) | np.isin(amounts, self._maybe_missing))
         amounts[doubtful] = self._read_in_full(column[doubtful])
         return amounts
 
+    def _mark_of(self, column: Spans) -> str:
+        """The decimal mark with which the digits give what the full reading does."""
+        plain = {mark: column.plain_amounts(mark) for mark in MARKS}
+        rows = np.flatnonzero(np.abs(plain["."] - plain[","]) > 0)[:_STUDIED_CELLS]
+        if not len(rows):
+            return ""
+        studied = self._column(column[rows])
+        numbers = studied.likeliest(self._decimal or ".")
+        with suppress(InputError):
+            numbers = studied.numbers(self._decimal, set(), [])
+        return max(MARKS, key=lambda mark: int(np.isclose(plain[mark][rows], numbers).sum()))
+
     def _read(self, cells: Spans) -> Doubles:
-        return self._column(cells).likeliest(self._mark)
+        return self._column(cells).likeliest(self._mark or self._decimal or ".")
 
     def _column(self, cells: Spans) -> NumberColumn:
         return NumberColumn(Cells.of(cells.cells(), self._missing), "", is_value=True)

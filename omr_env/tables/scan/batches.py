@@ -2,7 +2,7 @@
 
 import io
 import shutil
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -13,7 +13,7 @@ from typing import IO
 from omr_env.errors import InputError
 from omr_env.limits import MAX_TABLE_BYTES
 from omr_env.tables import archives
-from omr_env.tables.cells import Form
+from omr_env.tables.cells import Form, Roles
 from omr_env.tables.files import open_file
 from omr_env.tables.json_rows import is_json
 from omr_env.tables.parquet import PARQUET
@@ -28,12 +28,12 @@ from omr_env.tables.text import find_encoding
 _WINDOW = 2**22  # bytes, unpacked, over which the ratio of compression is taken
 
 
-def read_batches(path: Path, wanted: Sequence[str], form: Form) -> Generator[Batch, None, None]:
+def read_batches(path: Path, roles: Roles, form: Form) -> Generator[Batch, None, None]:
     """There are none for a file of up to one block, which the full reading soon deals with.
 
     Another thread unpacks and splits the next batch while the caller counts this one.
     """
-    with closing(_batches(path, wanted, form)) as batches, ThreadPoolExecutor(1) as thread:
+    with closing(_batches(path, roles, form)) as batches, ThreadPoolExecutor(1) as thread:
         batch = next(batches, None)
         while batch is not None:
             coming = thread.submit(next, batches, None)
@@ -41,36 +41,34 @@ def read_batches(path: Path, wanted: Sequence[str], form: Form) -> Generator[Bat
             batch = coming.result()
 
 
-def _batches(path: Path, wanted: Sequence[str], form: Form) -> Generator[Batch, None, None]:
+def _batches(path: Path, roles: Roles, form: Form) -> Generator[Batch, None, None]:
     with ExitStack() as files:
         file: IO[bytes] = files.enter_context(open_file(path))
         for _ in range(archives.LAYERS + 1):
             with archives.opened(file, path.name) as stream:
                 start, is_bare = archives.first_bytes(stream), stream is file
             if not (archives.is_packed(start) or start.startswith(PARQUET)):
-                yield from _text_batches(file, wanted, form, path.name)
+                yield from _text_batches(file, roles, form, path.name)
             elif not is_bare:  # what is inside cannot be read as a stream
                 archives.unpacked_size(file, path.name)
                 with archives.opened(file, path.name) as stream:
                     shutil.copyfileobj(stream, file := files.enter_context(TemporaryFile()))
                 continue
             elif start.startswith(PARQUET):
-                yield from parquet_batches(file, wanted, path.name)
+                yield from parquet_batches(file, roles.wanted, path.name)
             else:
-                yield from workbook_batches(file, wanted, form, path.name)
+                yield from workbook_batches(file, roles.wanted, form, path.name)
             return
 
 
-def _text_batches(
-    file: IO[bytes], wanted: Sequence[str], form: Form, source: str
-) -> Iterator[Batch]:
+def _text_batches(file: IO[bytes], roles: Roles, form: Form, source: str) -> Iterator[Batch]:
     packed_size, window = file.seek(0, io.SEEK_END), (0, 0)
     is_stream = archives.stream_format(archives.first_bytes(file))
     size = None if is_stream else archives.unpacked_size(file, source)
     if size is not None and size <= spans.BLOCK:
         return
     with archives.opened(file, source) as stream:
-        for columns in _text_columns(stream, wanted, form):
+        for columns in _text_columns(stream, roles, form):
             unpacked, packed = stream.tell(), file.tell()
             if size is None and unpacked > window[0] + _WINDOW:
                 # Measuring takes long, but less than going through all of too large a file.
@@ -83,9 +81,10 @@ def _text_batches(
             yield Batch(columns.__getitem__, unpacked, share)
 
 
-def _text_columns(stream: IO[bytes], wanted: Sequence[str], form: Form) -> Iterator[list[Spans]]:
-    encoding = find_encoding(archives.first_bytes(stream), form.encoding)
-    with io.TextIOWrapper(stream, encoding, "replace") as text:
+def _text_columns(stream: IO[bytes], roles: Roles, form: Form) -> Iterator[list[Spans]]:
+    sample = stream.read(spans.BLOCK // 2).rstrip(bytes(range(128, 256)))  # whole characters
+    stream.seek(0)
+    with io.TextIOWrapper(stream, find_encoding(sample, form.encoding), "surrogateescape") as text:
         read = partial(_read_lines, text)
         marked = read(spans.BLOCK // 4)
         if len(marked) + len(read(spans.BLOCK)) <= spans.BLOCK:
@@ -96,9 +95,9 @@ def _text_columns(stream: IO[bytes], wanted: Sequence[str], form: Form) -> Itera
         text.seek(0)
         text.read(len(marked) - len(start))
         if is_json(start):
-            yield from json_columns(start, read, wanted)
+            yield from json_columns(start, read, roles.wanted)
         else:
-            yield from delimited_columns(start, read, wanted, form)
+            yield from delimited_columns(start, read, roles, form)
 
 
 def _read_lines(text: IO[str], characters: int) -> str:

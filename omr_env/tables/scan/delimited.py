@@ -1,13 +1,13 @@
 """Finds the wanted cells in the blocks of a CSV file, or of one that is aligned with spaces."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 from omr_env.arrays import Ints
 from omr_env.errors import InputError
 from omr_env.kernels.compiled import loop, unsigned
 from omr_env.tables.aligned import aligned_rows, by_wide_gaps, by_words
-from omr_env.tables.cells import Form, Row, locate
+from omr_env.tables.cells import Form, Roles, Row, locate
 from omr_env.tables.delimited import NO_DELIMITER, find_layout
 from omr_env.tables.scan.spans import (
     NEWLINE,
@@ -16,6 +16,7 @@ from omr_env.tables.scan.spans import (
     UNKNOWN,
     Bytes,
     Spans,
+    as_bytes,
     as_text,
     column_slots,
     split,
@@ -23,13 +24,16 @@ from omr_env.tables.scan.spans import (
 
 
 def delimited_columns(
-    start: str, read: Callable[[int], str], wanted: Sequence[str], form: Form
+    start: str, read: Callable[[int], str], roles: Roles, form: Form
 ) -> Iterator[list[Spans]]:
     """`read` gives whole lines, and begins with those of `start`."""
+    wanted = roles.wanted
     lines, layout = start.split("\n"), find_layout(start, wanted, form)
     if layout.may_be_aligned and (aligned := aligned_rows(start, wanted, form, "")):
         (header_end, names), rows = aligned
-        gap, slots = _as_words(lines, list(rows), locate(names, wanted, ""))
+        gap, slots, is_complete = _as_words(lines, list(rows), locate(names, wanted, ""))
+        if roles.lot is not None and not is_complete:
+            raise InputError("a row that is left out could have its lot's highest bid")
         written, delimiter = "\t", " "
     else:
         (header_end, names), written = layout.header, layout.delimiter
@@ -37,7 +41,7 @@ def delimited_columns(
         delimiter = written if written.isascii() else NO_DELIMITER
     read(sum(map(len, lines[:header_end])) + header_end)
     return split(
-        lambda size: read(size).replace(written, delimiter * gap).encode(),
+        lambda size: as_bytes(read(size).replace(written, delimiter * gap)),
         lambda data, found: _find_cells(data, found, ord(delimiter), gap, slots),
         len(wanted),
         _decode,
@@ -49,8 +53,8 @@ def _decode(stored: list[bytes]) -> list[str]:
     return [x[1:-1].replace('""', '"') if x[:1] == '"' == x[1:][-1:] else x for x in texts]
 
 
-def _as_words(lines: list[str], rows: list[Row], positions: list[int]) -> tuple[int, Ints]:
-    """The fewest spaces between two cells, and the slots, that give most of these rows rightly."""
+def _as_words(lines: list[str], rows: list[Row], positions: list[int]) -> tuple[int, Ints, bool]:
+    """The fewest spaces between cells and the slots that fit most rows, and whether all fit."""
     fits = []
     for gap, split_line in (1, by_words), (2, by_wide_gaps):
         pairs = [(split_line(lines[number - 1].replace("\t", "  ")), row) for number, row in rows]
@@ -65,8 +69,8 @@ def _as_words(lines: list[str], rows: list[Row], positions: list[int]) -> tuple[
             fits.append((count, gap, places, width))
     if not fits:
         raise InputError("the columns are not told apart by spaces alone")
-    _, gap, places, width = max(fits)
-    return gap, column_slots(width, places)
+    count, gap, places, width = max(fits)
+    return gap, column_slots(width, places), count == len(rows)
 
 
 def _nearest(places: list[int], expected: int) -> int:
@@ -109,8 +113,9 @@ def _find_cells(data: Bytes, found: Ints, delimiter: int, gap: int, slots: Ints)
         if column >= len(slots):
             fits &= at == start
         elif slots[column] != UNKNOWN:
-            fits &= not (has_lines and has_delimiter)  # two stray quotes may enclose other rows
-            found[rows, slots[column], 0], found[rows, slots[column], 1] = start, at
+            may_be_rows = has_lines and has_delimiter  # between two stray quotes
+            found[rows, slots[column], 0] = UNKNOWN if may_be_rows else start
+            found[rows, slots[column], 1] = UNKNOWN if may_be_rows else at
         column += at > start or delimiter != SPACE
         if data[at] == NEWLINE:
             fits &= column >= len(slots) or delimiter != SPACE

@@ -23,6 +23,8 @@ from omr_env.tables.scan.spans import (
     UNKNOWN,
     Bytes,
     Spans,
+    as_bytes,
+    as_text,
     split,
 )
 
@@ -37,14 +39,13 @@ def json_columns(
 ) -> Iterator[list[Spans]]:
     """`read` gives the whole text, which begins with `start`."""
     prefixes = np.empty(_DEEPEST, np.uint64)
-    data, unused = start.encode(), np.empty((_HEADER_ROWS, 0, 2), np.int64)
+    data, unused = as_bytes(start), np.empty((_HEADER_ROWS, 0, 2), np.int64)
     _, used = _find_cells(np.frombuffer(data, np.uint8), unused, prefixes[:0], prefixes)
     header = json_header(data[:used].decode() + "]" * start.lstrip().startswith("["), "")
     keys = [_key(header, name) for name in wanted]
-    spellings = [json.dumps(key, ensure_ascii=escaped) for key in keys for escaped in (True, False)]
-    paths = Spans.of(spellings).fingerprints()
+    paths = Spans.of([each for key in keys for each in _spellings(key)]).fingerprints()
     for columns in split(
-        lambda size: read(size).encode(),
+        lambda size: as_bytes(read(size)),
         lambda data, found: _find_cells(data, found, paths, prefixes),
         len(wanted),
         _decode,
@@ -58,6 +59,12 @@ def _key(header: list[str], name: str) -> str:
     return name
 
 
+def _spellings(key: str) -> tuple[str, str, str]:
+    """As it is, with escapes, and as pandas writes it."""
+    escaped = json.dumps(key)
+    return json.dumps(key, ensure_ascii=False), escaped, escaped.replace("/", "\\/")
+
+
 def _absent_as_empty(column: Spans) -> Spans:
     """A key that no row has may only be spelt with other escapes, so its cells stay unknown."""
     if (column.starts == UNKNOWN).all():
@@ -66,12 +73,13 @@ def _absent_as_empty(column: Spans) -> Spans:
 
 
 def _decode(stored: list[bytes]) -> list[Cell]:
-    return list(map(as_cell, json.loads(b"[%b]" % b",".join(map(_WHOLE.get, stored, stored)))))
+    texts = as_text([_WHOLE.get(each, each) for each in stored])
+    return list(map(as_cell, json.loads(f"[{','.join(texts)}]")))
 
 
 @loop
 def _find_cells(data: Bytes, found: Ints, paths: Keys, prefixes: Keys) -> tuple[int, int]:
-    """`paths` has the fingerprints of two spellings of each wanted key, such as `buyer.id`."""
+    """`paths` has the fingerprints of three spellings of each wanted key, such as `buyer.id`."""
     rows = used = at = depth = 0
     size, path, slot = len(data), FNV_START, UNKNOWN
     while at < size and rows < len(found) and depth < len(prefixes):
@@ -105,5 +113,5 @@ def _find_cells(data: Bytes, found: Ints, paths: Keys, prefixes: Keys) -> tuple[
                 for place in range(start + 1, end - 1):
                     path = (path ^ data[place]) * FNV_PRIME
                 for spelling in range(len(paths)):
-                    slot = spelling // 2 if paths[spelling] == path else slot
+                    slot = spelling // 3 if paths[spelling] == path else slot
     return rows, used

@@ -14,7 +14,8 @@ from omr_env.tables.times import has_times, respelled_dates
 from omr_env.tables.totals import match_labels
 
 UNCOUNTED, MISSING, _FIRST_LABEL = range(3)  # the codes of cells
-_PROBED_ENTRIES = 1000
+_PROBED_ENTRIES = 200
+_PROBED_ROUNDS = 1000
 
 
 class LabelCounts:
@@ -85,17 +86,23 @@ class FeatureCounts(LabelCounts):
         self._numbers = self._probed = 0
 
     @property
-    def may_be_free_text(self) -> bool:
+    def is_undeclared_text(self) -> bool:
         return not self._declared and 2 * len(self.words) > self._probed
 
     @property
     def has_categories(self) -> bool:
         is_numbered = self._typed and 2 * self._numbers > self._probed
-        return self._declared or self.may_be_free_text or is_numbered
+        return self._declared or self.is_undeclared_text or is_numbered
 
     @property
     def is_settled(self) -> bool:
-        return self._probed >= _PROBED_ENTRIES and not self.has_categories
+        is_numeric = self.different > 1 and self._numbers == self._probed
+        is_known = self._is_probed or (is_numeric and self.rounds >= _PROBED_ROUNDS)
+        return is_known and not self.has_categories
+
+    @property
+    def _is_probed(self) -> bool:
+        return self._probed >= _PROBED_ENTRIES
 
     @property
     def coordinates(self) -> int:
@@ -107,7 +114,7 @@ class FeatureCounts(LabelCounts):
     @property
     def needs_slack(self) -> bool:
         """Three numbers cannot all be equally far from their mean."""
-        return self.is_settled or (not self.has_categories and self.different > 2)
+        return not self.has_categories and (self._is_probed or self.different > 2)
 
     def _meet(self, labels: list[str]) -> None:
         if self._declared or not (labels := labels[: _PROBED_ENTRIES - self._probed]):

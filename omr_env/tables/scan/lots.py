@@ -6,6 +6,7 @@ from omr_env.arrays import Bools, Doubles, Ints, Keys
 from omr_env.kernels.compiled import loop
 from omr_env.tables.columns import MISSING_LABELS
 from omr_env.tables.scan.index import Index, with_room
+from omr_env.tables.scan.labels import UNCOUNTED
 from omr_env.tables.scan.spans import Bytes, Spans
 
 _OPEN_LOTS = 3_500_000
@@ -20,20 +21,21 @@ class Lots:
     passed over. So by chance are a few other lots, which can only lower the counts.
     """
 
-    def __init__(self, columns: int) -> None:
-        self.count = 0
+    def __init__(self, columns: int, *, is_sorted_later: bool) -> None:
+        self.count, self._is_sorted_later = 0, is_sorted_later
         self._most = min(_OPEN_LOTS, _HELD_CODES // max(1, columns))
         self._unnamed = Spans.of(list(MISSING_LABELS)).fingerprints()
         self._closed: Bytes | None = None  # a bit for each lot, which several may share
         self._open, self._highest = Index(), np.empty(0)
         self._held = [np.empty(0, np.int32) for _ in range(columns)]
-        self._led = np.empty(0, np.int64)
+        self._led, self._is_tied = np.empty(0, np.int64), np.empty(0, bool)
+        self._last_key = np.zeros(1, np.uint64)
 
     def leading_rows(self, lots: Spans, amounts: Doubles) -> Ints:
         """Those that take the lead in an open lot, and then those that name no lot."""
         if self._open.size > self._most:
             self._close()
-        keys = lots.fingerprints()
+        keys = self._keys(lots)
         is_alone = np.isin(keys, self._unnamed)
         is_open = ~is_alone
         if self._closed is not None:
@@ -44,15 +46,27 @@ class Lots:
         self._highest = with_room(self._highest, self._open.size, -np.inf)
         amounts, before = amounts[rows], self._highest[numbers]
         np.maximum.at(self._highest, numbers, amounts)
-        top = np.flatnonzero((amounts > before) & (amounts == self._highest[numbers]))
-        self._led, first = np.unique(numbers[top], return_index=True)
+        leads = amounts >= before if self._is_sorted_later else amounts > before
+        top = np.flatnonzero(leads & (amounts == self._highest[numbers]))
+        self._led, first, equals = np.unique(numbers[top], return_index=True, return_counts=True)
+        # The first of equal bids wins, and which that is in a sorted table is not known.
+        self._is_tied = self._is_sorted_later & ((equals > 1) | (amounts == before)[top[first]])
         return np.append(rows[top[first]], np.flatnonzero(is_alone))
 
+    def _keys(self, lots: Spans) -> Keys:
+        """An unknown cell may be merged with the one above it."""
+        keys = np.append(self._last_key, lots.fingerprints())
+        if not keys.all():
+            keys = keys[np.maximum.accumulate(np.where(keys, np.arange(len(keys)), 0))]
+        self._last_key = keys[-1:]
+        return keys[1:]
+
     def outbid(self, column: int, codes: Ints) -> Ints:
-        """Takes the codes of the latest leading rows, and gives those of the rows they outbid."""
+        """Takes the codes of the latest leading rows, and gives those that no longer count."""
+        leading = codes[: len(self._led)]
         held = self._held[column] = with_room(self._held[column], self._open.size)
-        before, held[self._led] = held[self._led], codes[: len(self._led)]
-        return before.astype(np.int64)
+        before, held[self._led] = held[self._led], np.where(self._is_tied, UNCOUNTED, leading)
+        return np.append(before, leading[self._is_tied])
 
     def _close(self) -> None:
         self._closed = np.zeros(_CLOSED_BYTES, np.uint8) if self._closed is None else self._closed
@@ -60,7 +74,7 @@ class Lots:
         self._open.clear()
         self._highest[:] = -np.inf
         for held in self._held:
-            held[:] = 0
+            held[:] = UNCOUNTED
 
 
 @loop

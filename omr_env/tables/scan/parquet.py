@@ -8,7 +8,7 @@ import numpy as np
 
 from omr_env.tables.binary import as_cells
 from omr_env.tables.cells import locate
-from omr_env.tables.parquet import ParquetFile
+from omr_env.tables.parquet import ParquetFile, with_used_entries
 from omr_env.tables.scan import spans
 from omr_env.tables.scan.spans import Batch, Spans, as_text
 
@@ -33,7 +33,10 @@ def _even_slices(file: ParquetFile, name: str, rows: int) -> Iterator[Any]:
 
     held, count = [], 0
     for cells in file.measured_slices(name, rows):
-        if name in file.by_prefix and cells.nbytes > _LONGEST_CELL * len(cells):
+        cells = getattr(cells, "storage", cells)  # of a type such as UUID
+        if hasattr(cells, "dictionary"):
+            cells = with_used_entries(cells)
+        elif name in file.by_prefix and cells.nbytes > _LONGEST_CELL * len(cells):
             cut = compute.binary_slice(cells.cast(pa.large_binary()), 0, _LONGEST_CELL)
             cells = cut.cast(cells.type, safe=False)
         held.append(cells)

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +10,22 @@ import numpy as np
 
 from omr_env.arrays import Bools, Doubles, Ints
 from omr_env.limits import MAX_BUYERS, MAX_DIM
-from omr_env.tables.cells import Cells, Form, LimitError, Roles, check_size
+from omr_env.tables.cells import Form, LimitError, Roles, check_size
 from omr_env.tables.contexts import TOO_WIDE
 from omr_env.tables.features import MAX_CATEGORIES, describe_free_text
+from omr_env.tables.groups import rounding
 from omr_env.tables.scan.amounts import Amounts
 from omr_env.tables.scan.batches import read_batches
 from omr_env.tables.scan.labels import MISSING, UNCOUNTED, FeatureCounts, LabelCounts
 from omr_env.tables.scan.lots import Lots
 from omr_env.tables.scan.spans import Batch
-from omr_env.tables.totals import total_rows
 
 _STUDIED_ROWS = 5000
 _JUDGED_ROWS = 1_000_000  # the fewest from which the number of all rows is estimated
 _JUDGED_BYTES = 2**26  # after which the leading bids are taken to win their lots
 _STRAY_TOTALS = 5  # rows of a batch that may lack a cell because they are totals
 _MARGIN = 1.25  # later rows may be longer, and so fewer than the first ones suggest
+_UNSCANNABLE = Exception  # whatever is wrong with the file, the full reading says it better
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,19 @@ def refuse_early(
 ) -> None:
     tally = None
     try:
-        batches = read_batches(Path(path).expanduser(), roles.wanted, form)
+        batches = read_batches(Path(path).expanduser(), roles, form)
         with closing(batches), warnings.catch_warnings(action="ignore"):
             for batch in batches:
-                tally = tally or _Tally(batch, roles, form, meanings)
+                if tally is None:
+                    tally = _Tally(batch, roles, form, meanings)
                 tally.add(batch)
                 if roles.lot is None or batch.bytes_read > _JUDGED_BYTES:
                     tally.check(batch.share_read)
-        if tally:
+        if tally is not None:
             tally.check(1)
     except LimitError:
         raise
-    except Exception:  # whatever is wrong with the file, the full reading words it
+    except _UNSCANNABLE:
         return
 
 
@@ -72,37 +73,51 @@ class _Tally:
             for name in roles.features
         ]
         self._buyers = None if roles.buyer is None else LabelCounts(roles.buyer, missing)
-        self._counts: Sequence[LabelCounts] = [*self._features, *filter(None, [self._buyers])]
-        self._lots = None if roles.lot is None else Lots(len(self._counts))
+        self._counts: list[LabelCounts] = [*self._features]
+        if self._buyers is not None:
+            self._counts.append(self._buyers)
+        self._lots = None
+        if roles.lot is not None:
+            self._lots = Lots(len(self._counts), is_sorted_later=roles.sort_by is not None)
         self._bids = 0
-        self._has_subtotals: bool | None = None
+        self._blank_in_totals: list[LabelCounts] = []
 
     def add(self, batch: Batch) -> None:
         amounts = self._amounts(batch.column(0))
-        rows = np.flatnonzero(np.isfinite(amounts))
+        rows = self._without_subtotals(batch, np.flatnonzero(np.isfinite(amounts)), amounts)
         self._bids += len(rows)
-        if self._has_subtotals is None and len(first := rows[:_STUDIED_ROWS]):
-            gaps = (self._codes(each, batch, first) == MISSING for each in self._counts)
-            self._has_subtotals = any(_are_totals(each, amounts[first]) for each in gaps)
-        if self._lots and self._roles.lot:
-            lots = batch.column(self._places[self._roles.lot])[rows]
+        if self._lots is not None:
+            lots = batch.column(self._places[str(self._roles.lot)])[rows]
             rows = rows[self._lots.leading_rows(lots, amounts[rows])]
         for index, counts in enumerate(self._counts):
             if counts.is_settled:
                 continue
             codes = self._codes(counts, batch, rows)
-            doubtful = None if self._has_subtotals else _STRAY_TOTALS
-            codes[np.flatnonzero(codes == MISSING)[:doubtful]] = UNCOUNTED
+            codes[np.flatnonzero(codes == MISSING)[:_STRAY_TOTALS]] = UNCOUNTED
             counts.count(codes, 1)
-            if self._lots:
+            if self._lots is not None:
                 counts.count(self._lots.outbid(index, codes), -1)
+
+    def _without_subtotals(self, batch: Batch, rows: Ints, amounts: Doubles) -> Ints:
+        """The first bids show whether the rows that lack some label summarise the others."""
+
+        def lack(counts: LabelCounts, rows: Ints) -> Bools:
+            return np.isin(self._codes(counts, batch, rows), (MISSING, UNCOUNTED))
+
+        if not self._bids:
+            first = rows[:_STUDIED_ROWS]
+            found = (x for x in self._counts if _are_totals(lack(x, first), amounts[first]))
+            self._blank_in_totals = list(found)
+        for counts in self._blank_in_totals:
+            rows = rows[~lack(counts, rows)]
+        return rows
 
     def _codes(self, counts: LabelCounts, batch: Batch, rows: Ints) -> Ints:
         return counts.codes(batch.column(self._places[counts.name])[rows])
 
     def check(self, share_read: float) -> None:
-        where = f"its first {self._bids:,} rows"
-        if self._lots:
+        where = f"its first {self._bids:,} bids"
+        if self._lots is not None:
             where += f", counting only the highest bid for each {self._roles.lot!r}"
         if self._buyers and (buyers := self._buyers.different + self._buyers.missing) > MAX_BUYERS:
             raise LimitError(
@@ -110,7 +125,7 @@ class _Tally:
                 f"{MAX_BUYERS:,}"
             )
         for each in self._features:
-            if each.may_be_free_text and each.different > MAX_CATEGORIES:
+            if each.is_undeclared_text and each.different > MAX_CATEGORIES:
                 raise LimitError(
                     describe_free_text(each.name, each.different, each.words[0], where)
                 )
@@ -124,15 +139,25 @@ class _Tally:
                 f"the features need at least {dim:,} coordinates, and the limit is {MAX_DIM:,}. "
                 + TOO_WIDE
             )
-        rows = self._lots.count if self._lots else self._bids
+        rows = self._bids if self._lots is None else self._lots.count
         rows = min([rows, *(each.rounds for each in self._counts if not each.is_settled)])
-        if rows >= _JUDGED_ROWS and not self._lots:  # later bids may be for the same lots
+        if rows >= _JUDGED_ROWS and self._lots is None:  # later bids may be for the same lots
             rows = max(rows, int(rows / share_read / _MARGIN))
         what = f"judging by the file's start, at least {rows:,} contexts of {dim:,} coordinates"
         check_size(what, 4 * rows * dim, TOO_WIDE)
 
 
-def _are_totals(has_gap: Bools, amounts: Doubles) -> bool:
-    """Whether the rows that lack a cell are sums of the others."""
-    gaps = np.flatnonzero(has_gap)
-    return bool(len(gaps) and total_rows(Cells.of(amounts.tolist()), amounts, gaps, []).any())
+def _are_totals(is_marked: Bools, amounts: Doubles) -> bool:
+    """Whether most runs of marked rows summarise the run above them, or most the run below."""
+    runs = np.split(amounts, np.flatnonzero(np.diff(is_marked)) + 1)
+    marked = range(int(not is_marked[:1].any()), len(runs), 2)
+    for side in -1, 1:
+        pairs = [(runs[at], runs[at + side]) for at in marked if 0 <= at + side < len(runs)]
+        if 2 * sum(_summarises(*pair) for pair in pairs) > len(pairs):
+            return True
+    return False
+
+
+def _summarises(stated: Doubles, bids: Doubles) -> bool:
+    figures = np.array([bids.sum(), bids.mean(), len(bids), bids.max(), bids.min()])
+    return any(np.abs(figures - each).min() <= rounding(each) for each in stated.tolist())

@@ -11,6 +11,7 @@ from omr_env.arrays import Bools, Doubles, Ints, Keys
 from omr_env.errors import InputError
 from omr_env.kernels.compiled import loop, unsigned
 from omr_env.tables.cells import Cell
+from omr_env.tables.text import FALLBACK
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Decode: TypeAlias = Callable[[list[bytes]], Sequence[Cell]]
@@ -22,12 +23,22 @@ BLOCK = 2**22  # bytes
 UNKNOWN = -1  # the start and the end of a cell that was not found, and need not be empty
 FNV_START, FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 SPACE, QUOTE, NEWLINE, BACKSLASH, TAG_START = b' "\n\\<'
-_ZERO, _NINE, _MINUS, _AMPERSAND, _BRACKET, _SMALL_E, _CAPITAL_E = b"09-&(eE"
+_ZERO, _NINE, _MINUS, _AMPERSAND, _BRACKET, _SMALL_E, _CAPITAL_E, _CAPITAL_A = b"09-&(eEA"
 _BATCH_CELLS = 2**19
 
 
 def as_text(stored: list[bytes]) -> list[str]:
-    return b"\0".join(stored).decode(errors="replace").split("\0")
+    """The bytes are UTF-8, unless a file that starts in ASCII turns out not to be."""
+    if (joined := b"\0".join(stored)).count(0) >= len(stored):
+        joined = b"\0".join(each.replace(b"\0", b"") for each in stored)
+    try:
+        return joined.decode().split("\0")
+    except UnicodeDecodeError:
+        return joined.decode(FALLBACK, "replace").split("\0")
+
+
+def as_bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ class Spans:
 
     @classmethod
     def of(cls, texts: Sequence[Cell]) -> "Spans":
-        stored = [str(text).encode(errors="replace") for text in texts]
+        stored = [as_bytes(str(text)) for text in texts]
         edges = np.cumsum([0, *map(len, stored)])
         return cls(b"".join(stored), edges[:-1], edges[1:])
 
@@ -108,10 +119,14 @@ def _hash(data: Bytes, starts: Ints, ends: Ints, keys: Keys) -> None:
         start, end = starts[row], ends[row]
         if start == UNKNOWN:
             continue
-        while start < end and (data[start] <= SPACE or data[start] == QUOTE):
-            start += 1
-        while start < end and (data[end - 1] <= SPACE or data[end - 1] == QUOTE):
-            end -= 1
+        for is_outside in True, False:
+            while start < end and data[start] <= SPACE:
+                start += 1
+            while start < end and data[end - 1] <= SPACE:
+                end -= 1
+            if not (is_outside and start + 1 < end and data[start] == data[end - 1] == QUOTE):
+                break
+            start, end = start + 1, end - 1
         key = FNV_START
         for at in range(start, end):
             key = (key ^ data[unsigned(at)]) * FNV_PRIME
@@ -122,18 +137,27 @@ def _hash(data: Bytes, starts: Ints, ends: Ints, keys: Keys) -> None:
 def _read_digits(data: Bytes, starts: Ints, ends: Ints, mark: int, amounts: Doubles) -> None:
     """Currencies and the separators between thousands are passed over."""
     for row in range(len(amounts)):
-        whole, divisor, digits, is_fraction, is_plain = 0.0, 1.0, 0, False, True
+        whole, decimals, digits, sign, previous = 0.0, 0, 0, 1, SPACE
+        exponent, exponent_sign, is_fraction, is_plain = 0, 0, False, True
         for at in range(starts[row], ends[row]):
             byte = data[unsigned(at)]
             if _ZERO <= byte <= _NINE:
-                whole, digits = 10 * whole + (byte - _ZERO), digits + 1
-                divisor *= 10 if is_fraction else 1
-            elif byte == mark and digits:
-                is_fraction = True
+                if exponent_sign:
+                    exponent = min(10 * exponent + byte - _ZERO, 999)
+                else:
+                    whole, digits = 10 * whole + (byte - _ZERO), digits + 1
+                    decimals += is_fraction
+            elif byte == mark:
+                is_fraction |= previous < _CAPITAL_A  # not as in Rs.5
+            elif byte in (_SMALL_E, _CAPITAL_E) and _ZERO <= previous <= _NINE:
+                exponent_sign = 1
+            elif byte == _MINUS and exponent_sign:
+                exponent_sign = -1
             elif byte == _MINUS and not digits:
-                divisor = -1.0
-            elif byte in (mark, _MINUS, _BRACKET, BACKSLASH, TAG_START, _AMPERSAND):
-                is_plain = False  # as in Rs.5, 120,-, (5) and the escapes of JSON and XML
-            elif byte in (_SMALL_E, _CAPITAL_E) and digits and data[at - 1] != SPACE:
-                is_plain = False
-        amounts[row] = whole / divisor if is_plain and digits else np.nan
+                sign = -1
+            elif byte in (_MINUS, _BRACKET, BACKSLASH, TAG_START, _AMPERSAND):
+                is_plain = False  # as in 120,-, (5) and the escapes of JSON and XML
+            previous = byte
+        power = exponent_sign * exponent - decimals
+        amount = whole / 10.0**-power if power < 0 else whole * 10.0**power
+        amounts[row] = sign * amount if is_plain and digits else np.nan

@@ -144,8 +144,8 @@ def _find_cells(data: Bytes, found: Ints, slots: Ints, above: Ints) -> tuple[int
             used, column = at, 0
         elif name in (_V, _T) and 0 < column <= len(slots) and slots[column - 1] != UNKNOWN:
             cell = found[rows, slots[column - 1]]
-            if is_closing:
+            if is_closing and cell[0] != UNKNOWN:
                 cell[1] = tag_start
-            elif cell[0] == UNKNOWN and data[at - 2] != _SLASH:
+            elif not is_closing and cell[0] == UNKNOWN and data[at - 2] != _SLASH:
                 cell[0] = tag_start if is_shared else at
     return rows, used
