@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import islice
 from typing import IO, Any
 
@@ -15,6 +16,8 @@ from omr_env.tables.doubts import PREVIEW_ROWS, find_doubts, preview_rows
 PARQUET = b"PAR1"
 _SLICE = 2**16
 _SMALL_SLICE = 64  # for text that cannot be read as a dictionary, and so has no known size
+_SELDOM = 16  # bytes for each row, which repeated text does not take
+_SHORT = 1000  # bytes of a dictionary's longest entry, which bounds a slice that is written out
 _BUFFER = 2**20  # bytes; without one, a column of a whole row group is loaded at once
 _PREVIEW_BYTES = 2**26  # of one column
 
@@ -65,14 +68,41 @@ class ParquetFile:
                     if any(each.startswith("DELTA") for each in chunk.encodings):
                         self.by_prefix.add(name)
         as_dictionary = sorted((self._texts - self.by_prefix) & set(self.schema.names))
-        self._file = parquet.ParquetFile(
-            data, read_dictionary=as_dictionary, buffer_size=_BUFFER, pre_buffer=False
-        )
+        self._groups = metadata.num_row_groups
+
+        @cache
+        def reader(rows: int, in_full: bool) -> Any:
+            """One for each size of slice, since pyarrow applies the latest size to all slices."""
+            return parquet.ParquetFile(
+                data,
+                metadata=metadata,
+                read_dictionary=None if in_full else as_dictionary,
+                buffer_size=_BUFFER,
+                pre_buffer=False,
+            )
+
+        self._reader = reader
 
     def slices(self, name: str, rows: int = _SLICE) -> Iterator[Any]:
         rows = _SMALL_SLICE if name in self.by_prefix else rows
-        for batch in self._file.iter_batches(rows, columns=[name], use_threads=False):
+        file = self._reader(rows, self._is_smaller_in_full(name))
+        for batch in file.iter_batches(rows, columns=[name], use_threads=False):
             yield batch.column(0)
+
+    def _is_smaller_in_full(self, name: str) -> bool:
+        """A dictionary of text that seldom repeats grows to five times its whole row group."""
+        from pyarrow import compute
+
+        if name not in self._texts - self.by_prefix or self._sizes[name] <= _SELDOM * self.rows:
+            return False
+        file = self._reader(1, False)
+        for group in range(self._groups):
+            for first in islice(file.iter_batches(1, [group], [name], use_threads=False), 1):
+                if not hasattr(cells := first.column(0), "dictionary"):
+                    return False
+                if (compute.max(compute.binary_length(cells.dictionary)).as_py() or 0) > _SHORT:
+                    return False
+        return True
 
     def check_stated_size(self, names: set[str]) -> int:
         size = sum(self._sizes.get(name, 0) for name in names)

@@ -334,8 +334,9 @@ def merged_lots(frame):
         (as_csv, {"bid": 7, "when": range(ROWS, 0, -1)}, {"sort_by": "when"}),
         (as_csv, {"f": ["x", "a,\nb"] * 750}, {"features": "f"}),
         (lambda frame: frame.to_string().encode(), {"f": ["x", "x"] + ["x", ""] * 749}, {}),
+        (as_csv, {"lot": [f"a{' ' * (1 + row % 2)}{row // 2}" for row in range(ROWS)]}, {}),
     ],
-    ids=["merged", "tied", "lines", "aligned"],
+    ids=["merged", "tied", "lines", "aligned", "spelt twice"],
 )
 def test_a_losing_bid_is_not_taken_for_a_winner(read, write, columns, options):
     who = [x for row in range(750) for x in (f"loser{row}", "winner")]
@@ -349,12 +350,23 @@ def test_a_losing_bid_is_not_taken_for_a_winner(read, write, columns, options):
         pa.array([uuid.uuid5(uuid.NAMESPACE_OID, x).bytes for x in numbered("", 500)], pa.uuid()),
         pa.array(numbered("a\0", 500)),
         pa.array(np.arange(ROWS) % 500 / 2),
+        pa.array(numbered("long" * 20, 500)),
     ],
-    ids=["uuid", "zero bytes", "floats"],
+    ids=["uuid", "zero bytes", "floats", "long"],
 )
 def test_parquet_types_of_ids(read, ids):
     pq.write_table(pa.table({"who": ids, "bid": [7] * ROWS}), out := io.BytesIO())
     assert_counted_exactly(read, out.getvalue(), 500)
+
+
+def test_long_repeated_parquet_text_is_measured_without_being_written_out(read, change):
+    codes = np.append([1] * 5, np.zeros(200_000, np.int32))
+    who = pa.DictionaryArray.from_arrays(codes, ["x" * 8_000_000, "a"])
+    content = pa.table({"who": who, "bid": np.ones(len(who))})
+    pq.write_table(content, out := io.BytesIO(), store_schema=False)
+    change("scan.spans.BLOCK", 2**16)
+    with pytest.raises(InputError, match=r"unpacked.* the limit is 2,147,483,648"):
+        read(out.getvalue(), loaded=False)
 
 
 def test_a_key_with_a_slash_as_pandas_writes_it(read):

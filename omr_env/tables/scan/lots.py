@@ -3,15 +3,19 @@
 import numpy as np
 
 from omr_env.arrays import Bools, Doubles, Ints, Keys
+from omr_env.errors import InputError
 from omr_env.kernels.compiled import loop
+from omr_env.tables.cells import tidy
 from omr_env.tables.columns import MISSING_LABELS
 from omr_env.tables.scan.index import Index, with_room
 from omr_env.tables.scan.labels import UNCOUNTED
-from omr_env.tables.scan.spans import Bytes, Spans
+from omr_env.tables.scan.spans import UNKNOWN, Bytes, Spans
 
 _OPEN_LOTS = 3_500_000
 _HELD_CODES = 2**25
 _CLOSED_BYTES = 2**27
+_STUDIED_CELLS = 5000
+_ONE_SPELLING = 0.99  # the least share of lots that must be written in one way
 
 
 class Lots:
@@ -33,6 +37,8 @@ class Lots:
 
     def leading_rows(self, lots: Spans, amounts: Doubles) -> Ints:
         """Those that take the lead in an open lot, and then those that name no lot."""
+        if not self.count:
+            _check_spellings(lots[:_STUDIED_CELLS])
         if self._open.size > self._most:
             self._close()
         keys = self._keys(lots)
@@ -75,6 +81,13 @@ class Lots:
         self._highest[:] = -np.inf
         for held in self._held:
             held[:] = UNCOUNTED
+
+
+def _check_spellings(lots: Spans) -> None:
+    """Lots are told apart by their bytes, which would split one that is written as 7 and 7.0."""
+    lots = lots[lots.starts != UNKNOWN]
+    if len(set(map(tidy, lots.cells()))) < _ONE_SPELLING * len(np.unique(lots.fingerprints())):
+        raise InputError("lots are written in several ways")
 
 
 @loop
