@@ -5,7 +5,8 @@ exceed each limit, and prints the seconds and the peak memory of the whole comma
 also gives the ratio to the time that the standard library takes to read the log as a CSV file.
 
 With --large, the log is just under the limit of 2 GiB as a CSV file, and the limit on buyers is
-exceeded only in its last rows. It needs the `dev` extra, and Linux for peak memory.
+exceeded only in its last rows. Only four formats are then run. It
+needs the `dev` extra, and Linux for peak memory.
 """
 
 import argparse
@@ -31,6 +32,7 @@ PATIENCE = 120  # seconds
 BUYERS = 1_010_000
 PIECE = 50_000  # rows
 SHEET_ROWS = 2**20 - 1
+LARGE_FORMS = "csv", "parquet", "csv.gz", "csv.bz2"
 LIMITS = {
     "buyers": (["--buyer", "who"], "buyers in"),
     "free text": (["--features", "text"], "free text"),
@@ -110,6 +112,27 @@ FORMS = {
 }
 
 
+def repeating(compress):
+    """3 GB of text, as one compressed piece written many times."""
+    return writing(lambda _: [compress(b"who,bid\n"), *[compress(b"ann,1.5\n" * 2**21)] * 180])
+
+
+def write_repeated_text(path, _):
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    who = pa.DictionaryArray.from_arrays(np.zeros(120_000, np.int32), ["x" * 50_000])
+    parquet.write_table(pa.table({"who": who, "bid": np.ones(len(who))}), path)
+
+
+TOO_LARGE = {
+    "3GB.gz": repeating(gzip.compress),
+    "3GB.xz": repeating(lzma.compress),
+    "3GB.bz2": repeating(bz2.compress),
+    "6GB.parquet": write_repeated_text,
+}
+
+
 def written(folder, form, rows):
     """In another process, since a command's peak memory includes that of its parent."""
     if not (path := Path(folder, f"{rows}.{form}")).exists():
@@ -120,7 +143,7 @@ def written(folder, form, rows):
 
 
 def write(form, path, rows):
-    FORMS[form](path, rows)
+    (FORMS | TOO_LARGE)[form](path, rows)
 
 
 def refusal(path, options):
@@ -134,9 +157,18 @@ def refusal(path, options):
     return error, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
+def report(path, limit, options, expected, baseline):
+    error, seconds, megabytes = refusal(path, options)
+    verdict = "met" if seconds <= MOST_SECONDS and megabytes <= MOST_MEGABYTES else "MISSED"
+    if expected not in error:
+        verdict = f"NOT REFUSED for this limit: {error[-200:]}"
+    figures = f"{seconds:5.1f} s ({seconds / baseline:4.1f} times) {megabytes:5.0f} MB"
+    print(f"{path.name.partition('.')[2]:12} {limit:20} {figures}  {verdict}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("forms", nargs="*", metavar="FORM", help=", ".join(FORMS))
+    parser.add_argument("forms", nargs="*", metavar="FORM", help=", ".join(FORMS | TOO_LARGE))
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--folder", help="keep the files here, and reuse them")
     arguments = parser.parse_args()
@@ -148,21 +180,14 @@ def main():
             deque(csv.reader(file), maxlen=0)
             baseline = time.perf_counter() - start
         print(f"The csv module reads the {rows:,} rows in {baseline:.1f} s.")
-        for form in arguments.forms or FORMS:
+        for form in arguments.forms or (LARGE_FORMS if arguments.large else FORMS | TOO_LARGE):
             path = written(folder, form, rows)
+            if form in TOO_LARGE:
+                report(path, "unpacked size", ["--buyer", "who"], "unpacked", baseline)
+                continue
             for limit, (options, expected) in LIMITS.items():
-                for lot in [], ["--lot", "lot"]:
-                    error, seconds, megabytes = refusal(path, options + lot)
-                    is_met = seconds <= MOST_SECONDS and megabytes <= MOST_MEGABYTES
-                    print(
-                        f"{form:12} {limit:12} {' '.join(lot[:1]):6} {seconds:5.1f} s "
-                        f"({seconds / baseline:4.1f} times) {megabytes:5.0f} MB  "
-                        + ("met" if is_met else "MISSED")
-                        + (
-                            "" if expected in error else f", but with another error: {error[-200:]}"
-                        ),
-                        flush=True,
-                    )
+                report(path, limit, options, expected, baseline)
+                report(path, f"{limit}, by lot", [*options, "--lot", "lot"], expected, baseline)
 
 
 if __name__ == "__main__":

@@ -359,6 +359,11 @@ def test_parquet_types_of_ids(read, ids):
     assert_counted_exactly(read, out.getvalue(), 500)
 
 
+def test_parquet_bids_that_are_null_or_listed_as_missing_add_no_buyers(read):
+    frame = table(who=numbered("u", ROWS), bid=pd.array([7, None, -1] * 500))
+    assert_counted_exactly(read, frame.to_parquet(), 500, missing="-1")
+
+
 def test_long_repeated_parquet_text_is_measured_without_being_written_out(read, change):
     codes = np.append([1] * 5, np.zeros(200_000, np.int32))
     who = pa.DictionaryArray.from_arrays(codes, ["x" * 8_000_000, "a"])

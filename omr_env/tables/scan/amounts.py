@@ -10,7 +10,7 @@ from omr_env.tables.cells import Cells
 from omr_env.tables.columns import MARKS, NumberColumn
 from omr_env.tables.numerals import read_number
 from omr_env.tables.scan.index import Memo
-from omr_env.tables.scan.spans import Spans
+from omr_env.tables.scan.spans import Batch, Spans
 
 _STUDIED_CELLS = 5000
 
@@ -27,7 +27,10 @@ class Amounts:
             *(number for word in missing for number in read_number(word)[:2]),
         ]
 
-    def __call__(self, column: Spans) -> Doubles:
+    def __call__(self, batch: Batch) -> Doubles:
+        if batch.amounts is not None:
+            return np.where(np.isin(batch.amounts, self._maybe_missing), np.nan, batch.amounts)
+        column = batch.column(0)
         self._mark = self._mark or self._mark_of(column)
         amounts = column.plain_amounts(self._mark or ".")
         doubtful = np.flatnonzero(np.isnan(amounts) | np.isin(amounts, self._maybe_missing))

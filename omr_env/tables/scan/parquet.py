@@ -6,6 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from omr_env.arrays import Doubles
 from omr_env.tables.binary import as_cells
 from omr_env.tables.cells import locate
 from omr_env.tables.parquet import ParquetFile, with_used_entries
@@ -24,7 +25,8 @@ def parquet_batches(data: IO[bytes], wanted: Sequence[str], source: str) -> Iter
     step, done = max(1, spans.BLOCK * file.rows // size), 0
     for columns in zip(*(_even_slices(file, name, step) for name in names), strict=True):
         done += len(columns[0])
-        yield Batch(partial(_as_spans, columns), size * done // file.rows, done / file.rows, typed)
+        share, amounts = done / file.rows, _as_amounts(columns[0])
+        yield Batch(partial(_as_spans, columns), int(size * share), share, typed, amounts)
 
 
 def _even_slices(file: ParquetFile, name: str, rows: int) -> Iterator[Any]:
@@ -47,6 +49,14 @@ def _even_slices(file: ParquetFile, name: str, rows: int) -> Iterator[Any]:
             held, count = [each for each in joined[rows:].chunks if len(each)], count - rows
     if count:
         yield pa.chunked_array(held)
+
+
+def _as_amounts(cells: Any) -> Doubles | None:
+    import pyarrow as pa
+
+    if not (pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type)):
+        return None
+    return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(), np.float64)
 
 
 def _as_spans(columns: Sequence[Any], position: int) -> Spans:

@@ -83,7 +83,7 @@ class _Tally:
         self._blank_in_totals: list[LabelCounts] = []
 
     def add(self, batch: Batch) -> None:
-        amounts = self._amounts(batch.column(0))
+        amounts = self._amounts(batch)
         rows = self._without_subtotals(batch, np.flatnonzero(np.isfinite(amounts)), amounts)
         self._bids += len(rows)
         if self._lots is not None:

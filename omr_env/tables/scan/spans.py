@@ -86,6 +86,7 @@ class Batch(NamedTuple):
     bytes_read: int  # of the unpacked file, up to the end of these rows
     share_read: float
     categorical: Sequence[str] = ()  # the columns whose stored type says so
+    amounts: Doubles | None = None  # the bids, if they are stored as numbers
 
 
 def column_slots(width: int, positions: Sequence[int]) -> Ints:
