@@ -58,7 +58,8 @@ def category_feature(
     names, codes = labels.names, labels.codes
     missing = int((codes < 0).sum())
     if not declared and is_free_text(labels):
-        raise InputError(describe_free_text(name, len(names), names[0], f"{len(codes):,} rows"))
+        entries, rows = f"{len(names):,}", f"{len(codes):,} rows"
+        raise InputError(describe_free_text(name, entries, names[0], rows))
     if len(names) + bool(missing) == 1:
         notes.append(_constant(name, missing, len(codes)))
         return None
@@ -74,9 +75,9 @@ def category_feature(
     return labels
 
 
-def describe_free_text(name: str, entries: int, example: str, rows: str) -> str:
+def describe_free_text(name: str, entries: str, example: str, rows: str) -> str:
     return (
-        f"feature {name!r} looks like free text or ids: it has {entries:,} different "
+        f"feature {name!r} looks like free text or ids: it has {entries} different "
         f"entries in {rows}, such as {example[:40]!r}. Leave it out of "
         "features or, if these are categories, name it in the option categorical."
     )

@@ -151,7 +151,7 @@ def test_the_buyers_are_counted_as_pandas_counts_them(read, form, lot):
 @pytest.mark.parametrize(
     ("entries", "categorical", "message"),
     [
-        (numbered("P", 201), (), "free text or ids: it has 201 .* first"),
+        (numbered("P", 201), (), "free text or ids: it has at least 201 .* first"),
         (numbered("", 1100), "f", "at least 1,[01].. coordinates"),
         (numbered("x", 150), (), "start, at least .* contexts of 151"),
     ],

@@ -24,6 +24,7 @@ _STUDIED_ROWS = 5000
 _JUDGED_ROWS = 1_000_000  # the fewest from which the number of all rows is estimated
 _JUDGED_BYTES = 2**26  # after which the leading bids are taken to win their lots
 _STRAY_TOTALS = 5  # rows of a batch that may lack a cell because they are totals
+_FAR_PAST = 1.2  # times a limit
 _MARGIN = 1.25  # later rows may be longer, and so fewer than the first ones suggest
 _UNSCANNABLE = Exception  # whatever is wrong with the file, the full reading says it better
 
@@ -92,7 +93,10 @@ class _Tally:
         for index, counts in enumerate(self._counts):
             if counts.is_settled:
                 continue
-            codes = self._codes(counts, batch, rows)
+            codes = np.full(len(rows), UNCOUNTED)
+            # Far past a limit, it only remains to see whether the leading bids are outbid.
+            if counts.different <= _FAR_PAST * (MAX_BUYERS if counts is self._buyers else MAX_DIM):
+                codes = self._codes(counts, batch, rows)
             codes[np.flatnonzero(codes == MISSING)[:_STRAY_TOTALS]] = UNCOUNTED
             counts.count(codes, 1)
             if self._lots is not None:
@@ -121,14 +125,13 @@ class _Tally:
             where += f", counting only the highest bid for each {self._roles.lot!r}"
         if self._buyers and (buyers := self._buyers.different + self._buyers.missing) > MAX_BUYERS:
             raise LimitError(
-                f"{self._buyers.name!r} has {buyers:,} buyers in {where}, and the limit is "
-                f"{MAX_BUYERS:,}"
+                f"{self._buyers.name!r} has at least {buyers:,} buyers in {where}, and the limit "
+                f"is {MAX_BUYERS:,}"
             )
         for each in self._features:
             if each.is_undeclared_text and each.different > MAX_CATEGORIES:
-                raise LimitError(
-                    describe_free_text(each.name, each.different, each.words[0], where)
-                )
+                entries = f"at least {each.different:,}"
+                raise LimitError(describe_free_text(each.name, entries, each.words[0], where))
         self._check_contexts(share_read)
 
     def _check_contexts(self, share_read: float) -> None:
