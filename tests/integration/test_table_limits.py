@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import os
 import re
 import threading
 import uuid
@@ -22,6 +23,7 @@ from omr_env.tables.cells import Form, Roles
 from omr_env.tables.scan.batches import read_batches
 from omr_env.tables.scan.index import Index
 from omr_env.tables.scan.spans import Spans
+from omr_scenarios.spec.table_market import TableMarket
 
 ROWS = 1500
 
@@ -420,3 +422,21 @@ def test_the_index_numbers_keys_as_pandas_does():
     expected, different = pd.factorize(keys)
     assert np.array_equal(np.concatenate(numbers), expected)
     assert np.array_equal(index.keys, different)
+
+
+def test_a_large_file_is_remembered_until_it_is_replaced(tmp_path, monkeypatch):
+    readings = []
+
+    def counting(*arguments, **options):
+        readings.append(options)
+        return read_table(*arguments, **options)
+
+    monkeypatch.setattr("omr_scenarios.spec.table_market._HASHED_BYTES", 0)
+    monkeypatch.setattr("omr_scenarios.spec.table_market.read_table", counting)
+    for bid in 5, 7:
+        (tmp_path / "new").write_text(f"bid\n{bid}\n")
+        os.utime(tmp_path / "new", (0, 0))
+        path = (tmp_path / "new").replace(tmp_path / "bids.csv")
+        scales = [TableMarket(path=path, value="bid", reading=3).table.value_scale for _ in "ab"]
+        assert scales == [bid, bid]
+    assert len(readings) == 2
