@@ -33,8 +33,12 @@ def json_header(text: str, source: str) -> list[str]:
     return list({key: None for _, each in _objects(text, source) for key in each})
 
 
+def is_list(text: str) -> bool:
+    return bool(re.match(r"\s*\[", text))
+
+
 def _unit(text: str) -> str:
-    return "row" if re.match(r"\s*\[", text) else "line"
+    return "row" if is_list(text) else "line"
 
 
 def _objects(text: str, source: str) -> Iterator[tuple[int, dict[str, Cell]]]:

@@ -1,9 +1,9 @@
 """The cells of a Parquet file. It needs the `tables` extra."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import compress, islice
 from typing import IO, Any
 
 import numpy as np
@@ -26,8 +26,7 @@ def read_parquet(data: IO[bytes], roles: Roles, form: Form, *, source: str) -> C
     require("pyarrow", source)
     with reading_as(source, "a Parquet file"):
         file = ParquetFile(data, source)
-        header = file.schema.names
-        names = [header[position] for position in locate(header, roles.wanted, source)]
+        names = file.stored_names(roles.wanted)
         for name, stored_name in zip(roles.wanted, names, strict=True):
             if (kind := file.schema.field(stored_name).type).num_fields:
                 raise InputError(f"{source}: column {name!r} holds {kind}, not plain cells")
@@ -38,8 +37,7 @@ def read_parquet(data: IO[bytes], roles: Roles, form: Form, *, source: str) -> C
             is_binary = form.reading > 1 and "binary" in str(file.schema.field(stored_name).type)
             columns[name] = as_cells(list(column.stored())) if is_binary else column
         doubts = find_doubts(file.preview(), roles)
-        typed = zip(roles.wanted, map(file.is_categorical, names), strict=True)
-        categorical = [name for name, is_categorical in typed if is_categorical]
+        categorical = file.categorical(roles.wanted)
     lines = np.arange(1, file.rows + 1, dtype=np.int64)
     return Cells(source, "row", lines, columns, doubts=doubts, categorical=categorical)
 
@@ -82,6 +80,10 @@ class ParquetFile:
             )
 
         self._reader = reader
+
+    def stored_names(self, wanted: Sequence[str]) -> list[str]:
+        header = self.schema.names
+        return [header[position] for position in locate(header, wanted, self._source)]
 
     def slices(self, name: str, rows: int = _SLICE) -> Iterator[Any]:
         rows = _SMALL_SLICE if name in self.by_prefix else rows
@@ -132,7 +134,11 @@ class ParquetFile:
                 columns[name] = _ArrowColumn(list(self.slices(name)) if rows is None else first)
         return columns
 
-    def is_categorical(self, name: str) -> bool:
+    def categorical(self, wanted: Sequence[str]) -> list[str]:
+        """Those of the wanted columns whose stored type says so."""
+        return list(compress(wanted, map(self._is_categorical, self.stored_names(wanted))))
+
+    def _is_categorical(self, name: str) -> bool:
         described = (self.schema.pandas_metadata or {}).get("columns", ())
         by_pandas = (each["pandas_type"] for each in described if each["field_name"] == name)
         return "categorical" in by_pandas or hasattr(self.schema.field(name).type, "index_type")

@@ -10,9 +10,7 @@ from omr_env.tables.cells import Cells
 from omr_env.tables.columns import MARKS, NumberColumn
 from omr_env.tables.numerals import read_number
 from omr_env.tables.scan.index import Memo
-from omr_env.tables.scan.spans import Batch, Spans
-
-_STUDIED_CELLS = 5000
+from omr_env.tables.scan.spans import STUDIED_ROWS, Batch, Spans
 
 
 class Amounts:
@@ -40,7 +38,7 @@ class Amounts:
     def _mark_of(self, column: Spans) -> str:
         """The decimal mark with which the digits give what the full reading does."""
         plain = {mark: column.plain_amounts(mark) for mark in MARKS}
-        rows = np.flatnonzero(np.abs(plain["."] - plain[","]) > 0)[:_STUDIED_CELLS]
+        rows = np.flatnonzero(np.abs(plain["."] - plain[","]) > 0)[:STUDIED_ROWS]
         if not len(rows):
             return ""
         studied = self._column(column[rows])

@@ -15,7 +15,7 @@ _REMEMBERED_CELLS = 2**22
 
 
 class Index:
-    """A hash table. NumPy has none, and a Python dictionary takes ten times as long."""
+    """A hash table. NumPy has none, and a dictionary needs a Python object for each row."""
 
     def __init__(self) -> None:
         self.size = 0

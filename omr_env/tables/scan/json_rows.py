@@ -12,7 +12,7 @@ from omr_env.errors import InputError
 from omr_env.kernels.compiled import loop
 from omr_env.tables.binary import as_cell
 from omr_env.tables.cells import Cell, locate
-from omr_env.tables.json_rows import json_header
+from omr_env.tables.json_rows import is_list, json_header
 from omr_env.tables.scan.spans import (
     BACKSLASH,
     FNV_PRIME,
@@ -41,7 +41,7 @@ def json_columns(
     prefixes = np.empty(_DEEPEST, np.uint64)
     data, unused = as_bytes(start), np.empty((_HEADER_ROWS, 0, 2), np.int64)
     _, used = _find_cells(np.frombuffer(data, np.uint8), unused, prefixes[:0], prefixes)
-    header = json_header(data[:used].decode() + "]" * start.lstrip().startswith("["), "")
+    header = json_header(data[:used].decode() + "]" * is_list(start), "")
     keys = [_key(header, name) for name in wanted]
     paths = Spans.of([each for key in keys for each in _spellings(key)]).fingerprints()
     for columns in split(

@@ -49,7 +49,7 @@ class LabelCounts:
         np.add.at(self._rounds, codes, change)
 
     def _code(self, cells: Spans) -> Ints:
-        # Tidying all at once takes a fifth of the time.
+        # Tidying all at once saves a call for each label.
         joined = tidy("\0".join(map(str, cells.cells())))
         labels = joined.replace(" \0", "\0").replace("\0 ", "\0").split("\0")
         codes = np.full(len(labels), _FIRST_LABEL)

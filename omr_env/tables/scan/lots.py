@@ -9,12 +9,11 @@ from omr_env.tables.cells import tidy
 from omr_env.tables.columns import MISSING_LABELS
 from omr_env.tables.scan.index import Index, with_room
 from omr_env.tables.scan.labels import UNCOUNTED
-from omr_env.tables.scan.spans import UNKNOWN, Bytes, Spans
+from omr_env.tables.scan.spans import STUDIED_ROWS, UNKNOWN, Bytes, Spans
 
 _OPEN_LOTS = 3_500_000
 _HELD_CODES = 2**25
 _CLOSED_BYTES = 2**27
-_STUDIED_CELLS = 5000
 _ONE_SPELLING = 0.99  # the least share of lots that must be written in one way
 
 
@@ -38,7 +37,7 @@ class Lots:
     def leading_rows(self, lots: Spans, amounts: Doubles) -> Ints:
         """Those that take the lead in an open lot, and then those that name no lot."""
         if not self.count:
-            _check_spellings(lots[:_STUDIED_CELLS])
+            _check_spellings(lots[:STUDIED_ROWS])
         if self._open.size > self._most:
             self._close()
         keys = self._keys(lots)

@@ -8,7 +8,6 @@ import numpy as np
 
 from omr_env.arrays import Doubles
 from omr_env.tables.binary import as_cells
-from omr_env.tables.cells import locate
 from omr_env.tables.parquet import ParquetFile, with_used_entries
 from omr_env.tables.scan import spans
 from omr_env.tables.scan.spans import Batch, Spans, as_text
@@ -18,10 +17,10 @@ _LONGEST_CELL = 256  # bytes that are kept of a cell whose size the file does no
 
 def parquet_batches(data: IO[bytes], wanted: Sequence[str], source: str) -> Iterator[Batch]:
     file = ParquetFile(data, source)
-    names = [file.schema.names[at] for at in locate(file.schema.names, wanted, source)]
+    names = file.stored_names(wanted)
     if (size := file.check_stated_size(set(names))) <= spans.BLOCK:
         return
-    typed = [x for x, name in zip(wanted, names, strict=True) if file.is_categorical(name)]
+    typed = file.categorical(wanted)
     step, done = max(1, spans.BLOCK * file.rows // size), 0
     for columns in zip(*(_even_slices(file, name, step) for name in names), strict=True):
         done += len(columns[0])

@@ -18,9 +18,8 @@ from omr_env.tables.scan.amounts import Amounts
 from omr_env.tables.scan.batches import read_batches
 from omr_env.tables.scan.labels import MISSING, UNCOUNTED, FeatureCounts, LabelCounts
 from omr_env.tables.scan.lots import Lots
-from omr_env.tables.scan.spans import Batch
+from omr_env.tables.scan.spans import STUDIED_ROWS, Batch
 
-_STUDIED_ROWS = 5000
 _JUDGED_ROWS = 1_000_000  # the fewest from which the number of all rows is estimated
 _JUDGED_BYTES = 2**26  # after which the leading bids are taken to win their lots
 _STRAY_TOTALS = 5  # rows of a batch that may lack a cell because they are totals
@@ -65,7 +64,7 @@ class _Tally:
     def __init__(self, first: Batch, roles: Roles, form: Form, meanings: Meanings) -> None:
         self._roles, missing = roles, meanings.missing
         self._places = {name: place for place, name in enumerate(roles.wanted)}
-        values = first.column(0)[:_STUDIED_ROWS]
+        values = first.column(0)[:STUDIED_ROWS]
         self._amounts = Amounts(values, missing, meanings.decimal)
         typed = first.categorical if form.reading > 2 else ()
         currency, declared = self._amounts.currency, meanings.declared
@@ -109,7 +108,7 @@ class _Tally:
             return np.isin(self._codes(counts, batch, rows), (MISSING, UNCOUNTED))
 
         if not self._bids:
-            first = rows[:_STUDIED_ROWS]
+            first = rows[:STUDIED_ROWS]
             found = (x for x in self._counts if _are_totals(lack(x, first), amounts[first]))
             self._blank_in_totals = list(found)
         for counts in self._blank_in_totals:

@@ -20,6 +20,7 @@ Decode: TypeAlias = Callable[[list[bytes]], Sequence[Cell]]
 Finder: TypeAlias = Callable[[Bytes, Ints], tuple[int, int]]
 
 BLOCK = 2**22  # bytes
+STUDIED_ROWS = 5000  # of a column, that are read in full to learn how it is written
 UNKNOWN = -1  # the start and the end of a cell that was not found, and need not be empty
 FNV_START, FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 SPACE, QUOTE, NEWLINE, BACKSLASH, TAG_START = b' "\n\\<'

@@ -1,4 +1,4 @@
-"""Finds the wanted cells in a sheet's XML. openpyxl takes half a minute for a million rows."""
+"""Finds the wanted cells in a sheet's XML. openpyxl would make objects of every cell."""
 
 import html
 import re
